@@ -1,0 +1,70 @@
+import type { Field, TableName, TableSpec } from '@inlet/paimon/schema'
+
+export interface Config {
+  /** The file that this came from. */
+  file: string
+  /** An absolute local path, or `s3://bucket/prefix`. */
+  warehouse: string
+  namespace: string
+  kafka?: KafkaConfig
+  s3?: S3Config
+  tiering: { memoryBytes: number }
+  tables: TableDefinition[]
+}
+
+export interface KafkaConfig {
+  brokers: string[]
+  /** Certificates and keys are PEM text. */
+  ssl?: { ca?: string; cert?: string; key?: string; passphrase?: string; rejectUnauthorized: boolean }
+  sasl?: { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string }
+}
+
+export interface S3Config {
+  endpoint?: string
+  region?: string
+  credentials?: { accessKeyId: string; secretAccessKey: string; sessionToken?: string }
+  /** By default, on when there is an endpoint. */
+  pathStyle?: boolean
+}
+
+export type SourceDefinition = ({ topic: string } | { /** Absolute paths. */ files: string[] }) & {
+  format: 'json' | 'raw'
+  /** A number is epoch milliseconds. */
+  start: 'earliest' | 'latest' | number
+  maxRecordBytes: number
+  /** The most that one record batch may hold once decompressed. */
+  maxBatchBytes: number
+}
+
+export interface ColumnDefinition {
+  field: Field
+  from:
+    | { kind: 'path'; path: string[] }
+    | { kind: 'key' }
+    | { kind: 'value' }
+    | { kind: 'header'; name: string }
+    | { kind: 'date'; column: string }
+  unit?: 's' | 'ms' | 'us' | 'ns'
+}
+
+export interface WatermarkDefinition {
+  /** A timestamp column; `__timestamp` when the table has no `watermark` block. */
+  column: string
+  delayMs: number
+  idleTimeoutMs: number
+  maxAheadMs: number
+}
+
+export interface TableDefinition {
+  name: TableName
+  enabled: boolean
+  source: SourceDefinition
+  /** The user's columns, in order. */
+  columns: ColumnDefinition[]
+  /** The Paimon table: the user's columns, then the three system columns, with the options to store. */
+  spec: TableSpec
+  watermark: WatermarkDefinition
+  freshnessMs: number
+  onError: 'dead-letter' | 'fail'
+  unknownFields: 'ignore' | 'error'
+}

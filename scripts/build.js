@@ -1,0 +1,8 @@
+import { spawnSync } from 'node:child_process'
+import { chmodSync, readFileSync } from 'node:fs'
+
+await import('./install.js')
+
+const { status } = spawnSync('npx tsc -b', { shell: true, stdio: ['ignore', process.stderr, process.stderr] })
+if (status !== 0) process.exit(1)
+chmodSync(JSON.parse(readFileSync('package.json', 'utf8')).bin.inlet, 0o755)
