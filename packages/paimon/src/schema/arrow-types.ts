@@ -7,6 +7,8 @@ const TIME_UNITS = {
   1_000_000: arrow.TimeUnit.NANOSECOND
 }
 
+type MapEntry = { key: arrow.DataType; value: arrow.DataType }
+
 /** Java numbers list elements and map values above this id, and map keys below it. */
 const NESTED_ID_BASE = 536_870_911
 const NESTED_ID_STRIDE = 1024
@@ -70,7 +72,7 @@ function typeOf(type: DataType, ownerId: number, depth: number): arrow.DataType 
       return new arrow.List(child('element', type.element, 1))
     case 'MAP': {
       const entry = [child('key', { ...type.key, nullable: false }, -1), child('value', type.value, 1)]
-      return new arrow.Map_(new arrow.Field('key_value', new arrow.Struct(entry), false))
+      return new arrow.Map_(new arrow.Field('key_value', new arrow.Struct<MapEntry>(entry), false))
     }
     case 'ROW':
       return new arrow.Struct(type.fields.map(arrowField))
