@@ -1,2 +1,3 @@
-export * from './records.ts'
 export * from '../errors.ts'
+export { readHeaders } from './headers.ts'
+export type * from './records.ts'
