@@ -1,0 +1,59 @@
+import { createHash } from 'node:crypto'
+import { readFile } from 'node:fs/promises'
+import { dirname, resolve } from 'node:path'
+import { parseSize } from '@inlet/paimon/schema'
+import { ConfigError, type ConfigProblem, readFailure } from './config-error.ts'
+import { readKafka, readS3, warehouse } from './connections.ts'
+import type { Config } from './definitions.ts'
+import { Entry } from './entry.ts'
+import { fileText } from './file-text.ts'
+import { readTables } from './tables.ts'
+import { choice, size, text } from './values.ts'
+import type { Environment } from './variables.ts'
+import { parseYaml } from './yaml-document.ts'
+
+const namespaceName = text.regex(/^[\w.-]{1,100}$/, 'must be up to 100 letters, digits, . _ and -')
+
+const catalogKind = choice(['filesystem'], ['rest', 'hive', 'jdbc'])
+
+/** Rejects with a `ConfigError` that lists every problem that could be found. */
+export async function loadConfig(file: string, env: Environment = process.env): Promise<Config> {
+  const bytes = await readFile(file).catch((error: unknown) => {
+    throw new ConfigError(file, [{ message: `cannot read the file: ${readFailure(error)}` }])
+  })
+  const problems: ConfigProblem[] = []
+  const source = fileText(bytes, problems)
+  const yaml = source === undefined ? undefined : parseYaml(source, problems)
+  if (yaml === undefined) throw new ConfigError(file, problems)
+
+  const root = new Entry({ ...yaml, env, problems }, { node: yaml.document.contents, line: 1 }, '')
+  const config = readConfig(root, resolve(file))
+  if (problems.length > 0) throw new ConfigError(file, problems)
+  return config
+}
+
+function readConfig(root: Entry, file: string): Config {
+  const directory = dirname(file)
+  const block = root.block(['warehouse', 'namespace', 'catalog', 'metastore', 'kafka', 's3', 'tiering', 'tables'], {
+    notYet: ['redis', 'schema-registry', 'server'],
+    // A home for anchors, as in Compose files.
+    ignore: /^x-/
+  })
+  for (const catalog of [block.get('catalog'), block.get('metastore')]) {
+    if (catalog?.isMapping) catalog.report('a REST or other catalog is not supported yet')
+    else catalog?.read(catalogKind)
+  }
+  const location = block.require('warehouse')?.read(warehouse(directory)) ?? ''
+  const tiering = block.get('tiering')?.block(['memory'], { notYet: ['listen'] })
+  const [kafka, s3, tables] = [block.get('kafka'), block.get('s3'), block.get('tables')]
+  return {
+    file,
+    warehouse: location,
+    namespace:
+      block.get('namespace')?.read(namespaceName) ?? createHash('sha256').update(location).digest('hex').slice(0, 12),
+    ...(kafka && { kafka: readKafka(kafka, directory) }),
+    ...(s3 && { s3: readS3(s3) }),
+    tiering: { memoryBytes: tiering?.get('memory')?.read(size('16mb', '1tb')) ?? parseSize('256mb') },
+    tables: tables ? readTables(tables, { directory, hasKafka: kafka !== undefined }) : []
+  }
+}

@@ -1,0 +1,111 @@
+import { OPTION_NAMES, isKnownOption } from '@inlet/paimon/schema'
+import { closest } from 'fastest-levenshtein'
+import type { z } from 'zod'
+import type { Entry } from './entry.ts'
+import { anyText, choice, duration, flag, text } from './values.ts'
+
+export interface TableOptions {
+  enabled: boolean
+  freshnessMs: number
+  /** Under the names that the table's schema keeps them by. */
+  stored: Map<string, string>
+  /** Where each option was written. */
+  entries: Map<string, Entry>
+}
+
+const offForNow = flag.refine((on) => !on, 'true is not supported yet')
+const freshness = duration('1ms', '24d')
+
+const FLUSS_OPTIONS = new Map<string, z.ZodType<unknown, string>>([
+  ['table.datalake.enabled', flag],
+  ['table.datalake.freshness', freshness],
+  ['table.datalake.format', choice(['paimon'])],
+  ['table.datalake.auto-compaction', offForNow],
+  ['table.datalake.auto-expire-snapshot', offForNow]
+])
+
+const REFUSED: [name: RegExp, reason: string][] = [
+  [
+    /^table\.(log|auto-partition)\./,
+    "the log is the Kafka topic, so set the topic's retention (retention.ms or retention.bytes) instead"
+  ],
+  [/^(table\.datalake\.paimon\..*|metastore|catalog)$/, 'a catalog other than the warehouse is not supported yet'],
+  [/^bucket\.num$/, 'write bucket'],
+  [/^bucket\.key$/, 'write bucket-key'],
+  [/^(path|warehouse)$/, 'a table always lies at <warehouse>/<database>.db/<table>'],
+  [/^partition$/, "use the table's partitioned-by"],
+  [/^(fluss\.)?schema\.watermark\./, "use the table's watermark block"],
+  [/^fluss\.table\./, 'write it without the fluss. in front']
+]
+
+const CREDENTIAL_NAME =
+  /secret|passw(or)?d|passphrase|token|credential|(access|account|api|private|encryption)[._-]?key|jaas|authorization/i
+const CREDENTIAL_VALUE = /:\/\/[^/\s]*:\S*@|PRIVATE KEY-----|(password|secret|token|signature)=/i
+
+export function readTableOptions(entry: Entry | undefined): TableOptions {
+  const stored = new Map([
+    ['bucket', '-1'],
+    ['partition.legacy-name', 'false']
+  ])
+  const entries = new Map<string, Entry>()
+  for (const [key, member] of entry?.members() ?? []) {
+    const name = key.replace(/^paimon\./, '')
+    if (!/^[^\s=:]+$/.test(name) && member.isBlank) {
+      entry?.reportAt(member, 'an option is written "name: value"')
+    } else if (entries.has(name)) {
+      member.report('is set twice, with and without paimon. in front')
+    } else {
+      entries.set(name, member)
+      const value = readOption(name, key !== name, member)
+      if (value !== undefined) stored.set(FLUSS_OPTIONS.has(name) ? `fluss.${name}` : name, value)
+    }
+  }
+  return {
+    enabled: flag.parse(stored.get('fluss.table.datalake.enabled') ?? 'true'),
+    freshnessMs: freshness.parse(stored.get('fluss.table.datalake.freshness') ?? '3min'),
+    stored,
+    entries
+  }
+}
+
+function readOption(name: string, prefixed: boolean, entry: Entry): string | undefined {
+  const reason = REFUSED.find(([pattern]) => pattern.test(name))?.[1]
+  if (reason !== undefined) return entry.report(reason)
+
+  const schema = FLUSS_OPTIONS.get(name)
+  const known = schema !== undefined || isKnownOption(name)
+  // `fields.<column>.` holds the user's own word, and a column may well be called `token`.
+  if (!known && CREDENTIAL_NAME.test(name.replace(/^fields\.[^.]*/, ''))) return refuseCredential(entry)
+  if (!known && !prefixed) {
+    const nearest = closest(name, [...FLUSS_OPTIONS.keys(), ...OPTION_NAMES])
+    return entry.report(`unknown option; did you mean ${nearest}? With paimon. in front it is stored for other engines`)
+  }
+  if (name === '') return entry.report('needs a name after paimon.')
+
+  const value = name === 'bucket-key' ? readBucketKey(entry) : entry.read(anyText)
+  if (value === undefined) return undefined
+  const fromSecret = [...entry.variables.keys()].some((variable) => CREDENTIAL_NAME.test(variable))
+  if (fromSecret || CREDENTIAL_VALUE.test(value)) return refuseCredential(entry)
+  if (name === 'partition.legacy-name' && value.toLowerCase() !== 'false') {
+    return entry.report('is always false for a new table, and an adopted table keeps its own')
+  }
+  return schema && entry.read(schema) === undefined ? undefined : value
+}
+
+/** Paimon splits it on commas and trims nothing, so `a, b` and `[a, b]` are stored as `a,b`. */
+function readBucketKey(entry: Entry): string | undefined {
+  const items = entry.items()
+  const values = items.map((item) => item.read(text))
+  for (const [variable, value] of items.flatMap((item) => [...item.variables])) entry.variables.set(variable, value)
+  if (items.length === 0) return entry.report('needs at least one column')
+  if (values.includes(undefined)) return undefined
+  const names = values.join(',').split(',')
+  return names.map((name) => name.trim()).join(',')
+}
+
+function refuseCredential(entry: Entry): undefined {
+  return entry.report(
+    "looks like a credential, and options are stored in the table's schema for anyone to read; " +
+      'keys belong in the s3 or kafka block'
+  )
+}

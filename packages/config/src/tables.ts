@@ -1,0 +1,108 @@
+import {
+  PaimonError,
+  type TableName,
+  type TableSpec,
+  describeProblem,
+  parseTableName,
+  specProblems
+} from '@inlet/paimon/schema'
+import { type Column, SYSTEM_FIELDS, readColumns } from './columns.ts'
+import type { TableDefinition } from './definitions.ts'
+import type { Entry } from './entry.ts'
+import { type Surroundings, readSource } from './source.ts'
+import { type TableOptions, readTableOptions } from './table-options.ts'
+import { choice, text } from './values.ts'
+import { readWatermark } from './watermark.ts'
+
+const ERRORS_SUFFIX = '_errors'
+
+export function readTables(entry: Entry, surroundings: Surroundings): TableDefinition[] {
+  const members = entry.members() ?? new Map<string, Entry>()
+  checkClashes(members)
+  return [...members].flatMap(([key, member]) => {
+    const name = readName(key, member)
+    const table = readTable(member, surroundings)
+    return name && table ? [{ name, ...table }] : []
+  })
+}
+
+function readName(key: string, entry: Entry): TableName | undefined {
+  try {
+    const name = parseTableName(key)
+    // Its errors table needs a legal name too, and that one is longer.
+    parseTableName(key + ERRORS_SUFFIX)
+    return name
+  } catch (error) {
+    if (error instanceof PaimonError) return entry.report(error.message)
+    throw error
+  }
+}
+
+/** Some file systems and catalogs take names that differ only by case, or by Unicode form, for one. */
+function checkClashes(members: Map<string, Entry>): void {
+  const fold = (name: string) => name.normalize().toLowerCase()
+  const firsts = new Map([...members.keys()].toReversed().map((name) => [fold(name), name]))
+  for (const [name, entry] of members) {
+    const folded = fold(name)
+    const twin = firsts.get(folded)
+    if (twin !== name) entry.report(`the name differs only by case from ${twin}`)
+    const owner = folded.endsWith(ERRORS_SUFFIX) && firsts.get(folded.slice(0, -ERRORS_SUFFIX.length))
+    if (owner) entry.report(`the name is taken by the table that holds the bad records of ${owner}`)
+  }
+}
+
+function readTable(entry: Entry, surroundings: Surroundings): Omit<TableDefinition, 'name'> | undefined {
+  const block = entry.block(
+    ['source', 'columns', 'partitioned-by', 'primary-key', 'watermark', 'on-error', 'unknown-fields', 'options'],
+    { notYet: ['blobs'] }
+  )
+  const [sourceEntry, columnsEntry] = [block.require('source'), block.require('columns')]
+  const source = sourceEntry && readSource(sourceEntry, surroundings)
+  const options = readTableOptions(block.get('options'))
+  const onError = block.get('on-error')?.read(choice(['dead-letter', 'fail'])) ?? 'dead-letter'
+  const unknownFields = block.get('unknown-fields')?.read(choice(['ignore', 'error'], ['add'])) ?? 'ignore'
+  if (block.get('primary-key')?.items().length) block.get('primary-key')?.report('not supported yet')
+
+  const columns = columnsEntry ? readColumns(columnsEntry, source?.format ?? 'json') : []
+  if (columns.length === 0) return undefined
+  const { watermark, options: watermarkOptions } = readWatermark(block.get('watermark'), columns)
+  const partitionKeys = (block.get('partitioned-by')?.items() ?? []).flatMap((item): [string, Entry][] => {
+    const name = item.read(text)
+    return name === undefined ? [] : [[name, item]]
+  })
+  const spec: TableSpec = {
+    fields: [...columns.map(({ definition }) => definition.field), ...SYSTEM_FIELDS],
+    partitionKeys: partitionKeys.map(([name]) => name),
+    primaryKeys: [],
+    options: { ...Object.fromEntries(options.stored), ...watermarkOptions }
+  }
+  reportSpecProblems(spec, { table: entry, columns, partitionKeys: new Map(partitionKeys), options })
+
+  const { enabled, freshnessMs } = options
+  const definitions = columns.map(({ definition }) => definition)
+  return source && { enabled, source, columns: definitions, spec, watermark, freshnessMs, onError, unknownFields }
+}
+
+interface Places {
+  table: Entry
+  columns: Column[]
+  partitionKeys: Map<string, Entry>
+  options: TableOptions
+}
+
+/** Puts what Paimon's rules have against the spec on the lines that it came from. */
+function reportSpecProblems(spec: TableSpec, { table, columns, partitionKeys, options }: Places): void {
+  const places = {
+    column: new Map(columns.map(({ definition, entry }) => [definition.field.name, entry])),
+    'partition key': partitionKeys,
+    'primary key': new Map<string, Entry>(),
+    option: options.entries
+  }
+  for (const problem of specProblems(spec)) {
+    // A clash with a system column has been reported in better words.
+    if (problem.part === 'column' && SYSTEM_FIELDS.some(({ name }) => name === problem.name)) continue
+    const place = places[problem.part].get(problem.name)
+    if (place) place.report(problem.reason)
+    else table.report(describeProblem(problem))
+  }
+}
