@@ -1,1 +1,2 @@
+export { createDecoder } from './create-decoder.ts'
 export type * from './decoder.ts'

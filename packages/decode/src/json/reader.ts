@@ -1,0 +1,20 @@
+import type { Builder } from '../columns/builder.ts'
+import { type Rejection, excerpt, mismatch } from '../rejection.ts'
+import type { Declared } from './connect-schema.ts'
+import { MISSING, type Scanner } from './scanner.ts'
+
+/** Appends JSON values to builders. */
+export interface Reader {
+  /** Takes a value whose syntax has been checked, or throws a `Rejection` and leaves the builders to be truncated. */
+  read(kind: number, start: number, end: number, declared: Declared | undefined): void
+}
+
+/** Takes a null or a missing key. */
+export function readAbsent(builder: Builder, kind: number): void {
+  if (!builder.type.nullable) throw mismatch('a value (it is NOT NULL)', kind === MISSING ? 'no such key' : 'null')
+  builder.appendNull()
+}
+
+export function unexpected(expected: string, scanner: Scanner, start: number, end: number): Rejection {
+  return mismatch(expected, excerpt(scanner.input.bytes, start, end))
+}
