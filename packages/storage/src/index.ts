@@ -1,1 +1,5 @@
+export { assertConditionalWrites } from './conditional-writes.ts'
+export { MemoryStore } from './memory-store.ts'
+export { openStore } from './open-store.ts'
+export type { S3Options } from './s3-options.ts'
 export * from './store.ts'
