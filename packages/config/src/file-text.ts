@@ -36,5 +36,7 @@ function encodingOf(bytes: Buffer): 'utf-8' | 'utf-16le' | 'utf-16be' | 'utf-32'
 function lineFault(line: string): string | undefined {
   if (/[^\P{Cc}\t]/u.test(line)) return 'the line holds a control character'
   if (/^ *(?! )\p{Zs}/u.test(line)) return 'the line is indented with a no-break or wide space; use plain spaces'
+  if (/^[ -]*[\w.-]+:(?! )\p{Zs}/u.test(line)) return 'a no-break or wide space follows the colon; use a plain space'
+  if (line.startsWith('```')) return 'the line is a Markdown code fence; remove it'
   return undefined
 }

@@ -179,7 +179,7 @@ function readBareType(tokens: Tokens, depth: number): DataType {
     case 'GEOGRAPHY':
       throw notSupported(kind)
     default: {
-      const nearest = FOREIGN_NAMES.get(kind) ?? closest(kind, TYPE_NAMES)
+      const nearest = FOREIGN_NAMES.get(kind) ?? closest(kind.normalize('NFKC'), TYPE_NAMES)
       throw new PaimonError('INVALID', `unknown type ${JSON.stringify(word)}; did you mean ${nearest}?`)
     }
   }
