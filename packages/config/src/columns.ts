@@ -1,4 +1,4 @@
-import { type DataType, type Field, parseType } from '@inlet/paimon/schema'
+import { type DataType, type Field, isNested, parseType } from '@inlet/paimon/schema'
 import { closest } from 'fastest-levenshtein'
 import { columnSource } from './column-source.ts'
 import type { ColumnDefinition, SourceDefinition } from './definitions.ts'
@@ -56,6 +56,9 @@ function readColumn(name: string, entry: Entry, format: SourceDefinition['format
   const from = fromEntry ? fromEntry.read(columnSource) : ownKey
   if (format === 'raw' && from?.kind === 'path') {
     entry.report('with the raw format, a column needs a from of $key, $value, $header.<name> or date(column)')
+  }
+  if (from && ['key', 'value', 'header'].includes(from.kind) && isNested(type)) {
+    fromEntry?.report(`a key, value or header is not parsed as JSON, so its type cannot be ${type.kind}; use STRING`)
   }
 
   const unitEntry = block?.get('unit')

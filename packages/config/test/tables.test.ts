@@ -160,6 +160,7 @@ test('each fault of a table gets one problem, on its line', async () => {
     [{ columns: '{ _change_type: INT }' }, /^6: .*reserved/],
     [{ columns: '{ _ROW_ID: INT }' }, /^6: .*reserved by Paimon/],
     [{ ...column('TIMESTMP'), watermark: '{ column: c }', 'partitioned-by': 'c' }, /^6: .*did you mean TIMESTAMP\?/],
+    [column('{ type: ARRAY<INT>, from: $key }'), /^6: .*cannot be ARRAY/],
     [column('BLOB'), /^6: .*BLOB is not supported yet/],
     [column('{ type: INT, unit: s }'), /^6: .*holds a time/],
     [column('{ type: ARRAY<TIMESTAMP>, unit: h }'), /^6: .*must be s, ms, us or ns/],
