@@ -40,28 +40,31 @@ class BatchDecoder implements Decoder {
   }
 
   decode(records: Records): Decoded {
-    const input = new Memory(records.bytes)
     const recordIndexes = this.#indexesFor(records.count)
     const bad: BadRecord[] = []
-    let rowCount = 0
-    let skipped = 0
     this.#truncate(0)
+    const rowCount = this.#appendRows(records, recordIndexes, bad)
 
+    this.#json?.endBatch()
+    this.#recordColumns.endBatch()
+    const columns = this.#builders.map((builder) => builder.finish())
+    const skipped = records.count - rowCount - bad.length
+    return { rowCount, columns, recordIndexes: recordIndexes.subarray(0, rowCount), bad, skipped }
+  }
+
+  #appendRows(records: Records, recordIndexes: Int32Array, bad: BadRecord[]): number {
+    const input = new Memory(records.bytes)
+    let rowCount = 0
     for (let index = 0; index < records.count; index++) {
       try {
         if (this.#appendRow(input, records, index)) recordIndexes[rowCount++] = index
-        else skipped++
       } catch (error) {
         const { column, reason } = asRejection(error)
         bad.push(column === undefined ? { index, reason } : { index, column, reason })
         this.#truncate(rowCount)
       }
     }
-
-    this.#json?.endBatch()
-    this.#recordColumns.endBatch()
-    const columns = this.#builders.map((builder) => builder.finish())
-    return { rowCount, columns, recordIndexes: recordIndexes.subarray(0, rowCount), bad, skipped }
+    return rowCount
   }
 
   /** False when the record is skipped. */

@@ -108,6 +108,7 @@ test('a cut record is never completed by the bytes after it', () => {
   }
 })
 
+const byIndex = (array) => Object.fromEntries(array.entries())
 const WRONG = 'wrong!'
 const same = (arbitrary) => arbitrary.map((value) => [value, value])
 
@@ -173,9 +174,9 @@ test('bad records between good ones disturb nothing, in any type, from batch to 
   })
   check(
     fc.property(tables, ([types, batches]) => {
-      const decoder = decoderOf({ ...types })
+      const decoder = decoderOf(byIndex(types))
       for (const batch of batches) {
-        const values = batch.map((record) => record && JSON.stringify({ ...record.map(([json]) => json) }))
+        const values = batch.map((record) => record && JSON.stringify(byIndex(record.map(([json]) => json))))
         const records = recordsOf(values)
         const untouched = Buffer.from(records.bytes)
         const decoded = decoder.decode(records)
@@ -221,8 +222,8 @@ test("Rust's Arrow takes every type's layout and gives the same values back", ()
     ['ARRAY<INT NOT NULL>', [1, 2]],
     ['MAP<STRING, ROW<a INT NOT NULL, b ROW<c STRING NOT NULL> NOT NULL>>', { x: null, y: { a: 1, b: { c: 'z' } } }]
   ]
-  const full = JSON.stringify({ ...examples.map(([, value]) => value) })
-  const decoded = decoderOf({ ...examples.map(([type]) => type) }).decode(
+  const full = JSON.stringify(byIndex(examples.map(([, value]) => value)))
+  const decoded = decoderOf(byIndex(examples.map(([type]) => type))).decode(
     recordsOf(['{}', full, full.replace('"z"', 'null'), full])
   )
   assert.equal(decoded.rowCount, 3)

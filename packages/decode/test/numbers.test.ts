@@ -13,7 +13,9 @@ const numbers = (digits, maxExponent) =>
       quoted: fc.boolean()
     })
     .map(({ digits, places, exponent, quoted }) => {
-      const padded = String(digits < 0n ? -digits : digits).padStart(places + 1, '0')
+      const padded = String(digits)
+        .replace('-', '')
+        .padStart(places + 1, '0')
       const plain = places === 0 ? padded : `${padded.slice(0, -places)}.${padded.slice(-places)}`
       const text = (digits < 0n ? '-' : '') + plain + (exponent === null ? '' : `e${exponent}`)
       return { digits, scale: places - (exponent ?? 0), text, json: quoted ? `"${text}"` : text }
@@ -23,7 +25,7 @@ const anyDigits = (maxLength) =>
   fc
     .tuple(
       fc.constantFrom('', '-'),
-      fc.array(fc.constantFrom(...'000123455678999'), { minLength: 1, maxLength, size: 'max' })
+      fc.array(fc.constantFrom(...'000123455678999'.split('')), { minLength: 1, maxLength, size: 'max' })
     )
     .map(([sign, digits]) => BigInt(sign + digits.join('')))
 
@@ -90,7 +92,7 @@ test('decimals agree with BigInt arithmetic', () => {
     const { read } = column(`DECIMAL(${precision}, ${scale})`)
     check(
       fc.property(numbers(anyDigits(precision + 12), 30), ({ digits, scale: given, json }) => {
-        const magnitude = digits < 0n ? -digits : digits
+        const magnitude = digits < 0n ? -BigInt(digits) : digits
         const power = 10n ** BigInt(Math.abs(given - scale))
         const rounded = given <= scale ? magnitude * power : (2n * magnitude + power) / (2n * power)
         assert.equal(read(json), rounded >= 10n ** BigInt(precision) ? BAD : digits < 0n ? -rounded : rounded)

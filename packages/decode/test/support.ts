@@ -104,10 +104,10 @@ export function table(columns, options) {
   }
   return {
     outcome,
-    gives(input, row) {
+    gives: (input, row) => {
       assert.deepEqual(outcome(input), { row, bad: undefined, skipped: false })
     },
-    refuses(input, reason, faultyColumn) {
+    refuses: (input, reason, faultyColumn) => {
       const { bad, row } = outcome(input)
       assert.ok(bad, `${input.value ?? input} gave ${row}`)
       assert.match(bad.reason, reason)
@@ -122,14 +122,14 @@ export const BAD = Symbol('bad record')
 export function column(type, unit) {
   const { outcome, gives, refuses } = table({ v: { type, unit } })
   return {
-    read(json) {
+    read: (json) => {
       const { row } = outcome(`{"v":${json}}`)
       return row ? row[0] : BAD
     },
-    gives(json, value) {
+    gives: (json, value) => {
       gives(`{"v":${json}}`, [value])
     },
-    refuses(jsons, reason) {
+    refuses: (jsons, reason) => {
       for (const json of jsons) refuses(`{"v":${json}}`, reason, 'v')
     }
   }

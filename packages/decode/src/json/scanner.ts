@@ -104,7 +104,7 @@ export class Scanner {
         const backslashes = (word ^ 0x5c5c5c5c) - 0x01010101
         const special = (word | (word - 0x20202020) | quotes | backslashes) & 0x80808080
         if (special !== 0) {
-          at += (31 - Math.clz32(special & (~special + 1))) >> 3
+          at += firstMarkedByte(special)
           break
         }
         at += 4
@@ -145,6 +145,8 @@ export class Scanner {
 
   /** From the end of an item to the next one. After the last, the result is `~end`, which is negative. */
   next(start: number, closer: number): number {
+    const { bytes } = this.input
+    if (start + 1 < this.limit && bytes[start] === COMMA && bytes[start + 1] > 0x20) return start + 1
     const at = this.space(start)
     const byte = this.peek(at)
     if (byte === COMMA) return this.space(at + 1)
@@ -182,10 +184,12 @@ export class Scanner {
   }
 
   #number(start: number): number {
-    let at = this.peek(start) === MINUS ? start + 1 : start
-    at = this.peek(at) === ZERO ? at + 1 : this.#digits(at)
-    if (this.peek(at) === DOT) at = this.#digits(at + 1)
-    if ((this.peek(at) | 0x20) === LOWER_E) {
+    const { bytes } = this.input
+    const { limit } = this
+    const first = bytes[start] === MINUS ? start + 1 : start
+    let at = first < limit && bytes[first] === ZERO ? first + 1 : this.#digits(first)
+    if (at < limit && bytes[at] === DOT) at = this.#digits(at + 1)
+    if (at < limit && (bytes[at] | 0x20) === LOWER_E) {
       const sign = this.peek(at + 1)
       at = this.#digits(sign === PLUS || sign === MINUS ? at + 2 : at + 1)
     }
@@ -194,9 +198,18 @@ export class Scanner {
   }
 
   #digits(start: number): number {
-    const { bytes } = this.input
+    const { bytes, view } = this.input
     const { limit } = this
     let at = start
+    // Four bytes at a time: a byte's top bit gets set unless it is a digit.
+    for (; at + 4 <= limit; at += 4) {
+      const word = view.getInt32(at, true)
+      const others = (word | (word - 0x30303030) | (word + 0x46464646)) & 0x80808080
+      if (others === 0) continue
+      at += firstMarkedByte(others)
+      if (at > start) return at
+      break
+    }
     while (at < limit && isDigit(bytes[at])) at++
     if (at === start) throw this.fault(at, 'a digit')
     return at
@@ -231,6 +244,11 @@ export class Scanner {
     } while (this.peek(at) >= 0x80)
     return at
   }
+}
+
+/** Which of a little-endian word's bytes is the first with its top bit set. */
+function firstMarkedByte(marks: number): number {
+  return (31 - Math.clz32(marks & (~marks + 1))) >> 3
 }
 
 function isDigit(byte: number): boolean {
