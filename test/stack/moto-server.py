@@ -1,6 +1,6 @@
 """Serves moto's S3 on a free loopback port, one request at a time.
 
-moto checks If-None-Match and stores the object in two steps, so under its own threaded server racing PUTs can all win.
+moto checks If-None-Match and stores the object in two steps, so under its own threaded server two racing PUTs can win.
 """
 
 import io
