@@ -25,12 +25,16 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
+export function unreadable(location: string, cause: unknown): PaimonError {
+  const code = cause instanceof PaimonError && cause.code === 'UNSUPPORTED' ? cause.code : 'CORRUPT'
+  return new PaimonError(code, `cannot read ${location}: ${messageOf(cause)}`, { cause })
+}
+
 /** Runs a parser, and names the file when it fails. */
 export function parsing<T>(location: string, parse: () => T): T {
   try {
     return parse()
   } catch (error) {
-    const code = error instanceof PaimonError && error.code === 'UNSUPPORTED' ? error.code : 'CORRUPT'
-    throw new PaimonError(code, `cannot read ${location}: ${messageOf(error)}`, { cause: error })
+    throw unreadable(location, error)
   }
 }

@@ -1,1 +1,26 @@
 export * from './schema/index.ts'
+
+export { hasConsumer, holdSnapshot } from './catalog/consumers.ts'
+export { fileCatalog } from './catalog/file-catalog.ts'
+export type { Snapshot } from './catalog/snapshot.ts'
+export type { Catalog, SnapshotLog, Table } from './catalog/table.ts'
+export {
+  type StoredFile,
+  hasManifestFile,
+  readManifestList,
+  writeManifestList,
+  writeManifests
+} from './manifest/manifest-files.ts'
+export { netEntries } from './manifest/merge.ts'
+export type { ManifestEntry } from './manifest/records.ts'
+export { type RowGroup, encodeRowGroup } from './parquet/encode.ts'
+export { buildColumn, makeBatch, makeColumn } from './read/columns.ts'
+export { liveFiles } from './read/plan.ts'
+export { scan } from './read/scan.ts'
+export { type Datum, bufferOf, datumReader, floorDivide, formatDate, formatDecimal } from './rows/datum.ts'
+export { type Runtime, backoffMillis, systemRuntime } from './runtime.ts'
+export type { WriteOptions } from './schema/write-options.ts'
+export { type Change, commit } from './write/commit.ts'
+export { type Place, dataFilePath, writeDataFile } from './write/data-file.ts'
+export { type Route, Router } from './write/route.ts'
+export { numberEntries, sequenceAfterCommit, sequenceAfterTable } from './write/sequence-numbers.ts'

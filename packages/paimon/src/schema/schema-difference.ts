@@ -29,7 +29,7 @@ export function schemaDifferences(existing: TableSchema, wanted: TableSpec): str
 }
 
 function columnDifferences(existing: Field[], wanted: Field[]): string[] {
-  const [has, asked] = [existing, wanted].map((fields) => new Map(fields.map((f) => [f.name, formatType(f.type)])))
+  const [has, asked] = [existing, wanted].map((fields) => new Map(fields.map((f) => [f.name, declaration(f)])))
   const sharedIn = (types: Map<string, string>) => [...types.keys()].filter((name) => has.has(name) && asked.has(name))
   return [
     ...[...new Set([...has.keys(), ...asked.keys()])].flatMap((name) =>
@@ -37,6 +37,11 @@ function columnDifferences(existing: Field[], wanted: Field[]): string[] {
     ),
     ...difference('column order', nameList(sharedIn(has)), nameList(sharedIn(asked)))
   ]
+}
+
+/** A default counts, since we would write nulls where other writers put it. */
+function declaration({ type, defaultValue }: Field): string {
+  return formatType(type) + (defaultValue === undefined ? '' : ` DEFAULT ${defaultValue}`)
 }
 
 function difference(subject: string, has: string | undefined, asked: string | undefined): string[] {

@@ -26,14 +26,24 @@ export function firstSchema(spec: TableSpec): TableSchema {
 }
 
 export function stringifySchema(schema: TableSchema, timeMillis: number): string {
-  const { id, highestFieldId, partitionKeys, primaryKeys, options } = schema
+  const { id, highestFieldId, partitionKeys, primaryKeys, options, comment } = schema
   const fields = schema.fields.map(fieldJson)
-  const json = { version: VERSION, id, fields, highestFieldId, partitionKeys, primaryKeys, options, timeMillis }
+  const json = {
+    version: VERSION,
+    id,
+    fields,
+    highestFieldId,
+    partitionKeys,
+    primaryKeys,
+    options,
+    comment,
+    timeMillis
+  }
   return JSON.stringify(json, null, 2)
 }
 
-function fieldJson({ id, name, type, description }: Field): unknown {
-  return { id, name, type: typeJson(type), description }
+function fieldJson({ id, name, type, description, defaultValue }: Field): unknown {
+  return { id, name, type: typeJson(type), description, defaultValue }
 }
 
 function typeJson(type: DataType): unknown {
@@ -66,6 +76,7 @@ export function parseSchema(text: string): TableSchema {
     highestFieldId: integer(json.highestFieldId, 'highestFieldId'),
     partitionKeys: names('partitionKeys'),
     primaryKeys: names('primaryKeys'),
+    ...(typeof json.comment === 'string' && { comment: json.comment }),
     options: {
       ...(version <= 1 && { bucket: '1' }),
       ...(version <= 2 && { 'file.format': 'orc' }),
@@ -99,7 +110,8 @@ function readField(value: unknown, depth: number): Field {
     id: integer(json.id, "a field's id"),
     name: string(json.name, "a field's name"),
     type: readType(json.type, depth),
-    ...(typeof json.description === 'string' && { description: json.description })
+    ...(typeof json.description === 'string' && { description: json.description }),
+    ...(typeof json.defaultValue === 'string' && { defaultValue: json.defaultValue })
   }
 }
 

@@ -18,4 +18,5 @@ export interface TableSpec {
 export interface TableSchema extends TableSpec {
   id: number
   highestFieldId: number
+  comment?: string
 }

@@ -17,6 +17,8 @@ export interface Field {
   name: string
   type: DataType
   description?: string
+  /** What Java writes in place of a null. */
+  defaultValue?: string
 }
 
 export function isNested(type: DataType): boolean {

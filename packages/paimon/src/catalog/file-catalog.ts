@@ -1,0 +1,113 @@
+import { isDeepStrictEqual } from 'node:util'
+import type { Store } from '@inlet/storage'
+import { PaimonError, parsing } from '../errors.ts'
+import { type Runtime, systemRuntime } from '../runtime.ts'
+import { schemaDifferences } from '../schema/schema-difference.ts'
+import { firstSchema, parseSchema, stringifySchema } from '../schema/schema-json.ts'
+import { formatTableName, tableDirectory } from '../schema/table-name.ts'
+import type { TableName, TableSchema, TableSpec } from '../schema/table-spec.ts'
+import { type WriteOptions, writeOptions } from '../schema/write-options.ts'
+import { FileSnapshotLog } from './file-snapshot-log.ts'
+import { listIds, readText } from './numbered-files.ts'
+import type { Catalog, Table } from './table.ts'
+
+/** Paimon's filesystem catalog: a table is the directory `<db>.db/<table>` of the store. */
+export function fileCatalog(store: Store, runtime: Runtime = systemRuntime): Catalog {
+  return {
+    async findTable(name) {
+      const schemas = new SchemaFiles(store, name)
+      const schema = await schemas.latest()
+      return schema && openTable(name, schema, schemas)
+    },
+
+    async ensureTable(name, spec) {
+      writeOptions(spec)
+      const schemas = new SchemaFiles(store, name)
+      // Whoever wins a race to create a schema file, the next turn checks what it says.
+      for (;;) {
+        const existing = await schemas.latest()
+        const next = existing ? adopt(name, existing, spec) : firstSchema(spec)
+        if (next === existing) return openTable(name, existing, schemas)
+        await store.createIfAbsent(schemas.path(next.id), Buffer.from(stringifySchema(next, runtime.now())))
+      }
+    }
+  }
+
+  function openTable(name: TableName, schema: TableSchema, schemas: SchemaFiles): Table {
+    const directory = tableDirectory(name)
+    let options: WriteOptions | undefined
+    return {
+      name,
+      schema,
+      store,
+      directory,
+      runtime,
+      snapshots: new FileSnapshotLog(store, directory, runtime),
+      get writeOptions() {
+        return (options ??= writeOptions(schema))
+      },
+      schemaById: (id) => schemas.get(id),
+      async latestSchema() {
+        const latest = await schemas.latest()
+        if (!latest) throw new PaimonError('TABLE_NOT_FOUND', `table ${formatTableName(name)} has been dropped`)
+        return latest
+      }
+    }
+  }
+}
+
+/** The schema that an existing table needs to serve as `spec`: itself, or its next version with changed options. */
+function adopt(name: TableName, existing: TableSchema, spec: TableSpec): TableSchema {
+  assertCompatible(name, existing, spec)
+  const kept = Object.entries(existing.options).filter(([key]) => !isWatermarkOption(key) || !hasWatermark(spec))
+  // Existing directories were named by the table's own setting.
+  const stated = Object.entries(spec.options).filter(([key]) => key !== 'partition.legacy-name' && key !== 'bucket')
+  const options = Object.fromEntries([...kept, ...stated])
+  writeOptions({ ...existing, options })
+  return isDeepStrictEqual(options, { ...existing.options }) ? existing : { ...existing, id: existing.id + 1, options }
+}
+
+const isWatermarkOption = (key: string) => key.startsWith('schema.watermark.')
+const hasWatermark = (spec: TableSpec) => Object.keys(spec.options).some(isWatermarkOption)
+
+export function assertCompatible(name: TableName, existing: TableSchema, spec: TableSpec): void {
+  const differences = schemaDifferences(existing, spec)
+  if (differences.length === 0) return
+  const list = differences.map((difference) => `\n  - ${difference}`).join('')
+  throw new PaimonError('INCOMPATIBLE', `the stored table ${formatTableName(name)} differs from its definition:${list}`)
+}
+
+class SchemaFiles {
+  readonly #store: Store
+  readonly #directory: string
+  readonly #cache = new Map<number, TableSchema>()
+
+  constructor(store: Store, name: TableName) {
+    this.#store = store
+    this.#directory = tableDirectory(name)
+  }
+
+  path(id: number): string {
+    return `${this.#directory}/schema/schema-${id}`
+  }
+
+  /** Never from the cache: the table may have been dropped and made again. */
+  async latest(): Promise<TableSchema | undefined> {
+    const id = (await listIds(this.#store, this.#directory, 'schema')).at(-1)
+    return id === undefined ? undefined : this.#read(id)
+  }
+
+  async get(id: number): Promise<TableSchema> {
+    const schema = this.#cache.get(id) ?? (await this.#read(id))
+    this.#cache.set(id, schema)
+    return schema
+  }
+
+  async #read(id: number): Promise<TableSchema> {
+    const text = await readText(this.#store, this.path(id))
+    return parsing(this.#store.locate(this.path(id)), () => {
+      if (text === undefined) throw new Error('it is missing')
+      return parseSchema(text)
+    })
+  }
+}

@@ -1,0 +1,62 @@
+import type { Table } from '../catalog/table.ts'
+import { bufferOf } from '../rows/datum.ts'
+import { MAX_MANIFEST_ENTRIES, entryCount, readManifest, writeManifests } from './manifest-files.ts'
+import type { ManifestEntry, ManifestMeta } from './records.ts'
+
+const READS_AT_ONCE = 8
+
+/**
+ * Reads consecutive manifests as one, in order. A delete cancels its add; a delete whose add lies in an earlier
+ * manifest is kept.
+ */
+export async function netEntries(table: Table, manifests: readonly ManifestMeta[]): Promise<ManifestEntry[]> {
+  const entries = new Map<string, ManifestEntry>()
+  for (let start = 0; start < manifests.length; start += READS_AT_ONCE) {
+    const reads = manifests.slice(start, start + READS_AT_ONCE).map((manifest) => readManifest(table, manifest))
+    for (const entry of (await Promise.all(reads)).flat()) {
+      const key = identity(entry)
+      const earlier = entries.get(key)
+      if (earlier && earlier.kind !== entry.kind) entries.delete(key)
+      else entries.set(key, entry)
+    }
+  }
+  return [...entries.values()]
+}
+
+function identity({ partition, bucket, file }: ManifestEntry): string {
+  const index = file.embeddedIndex && bufferOf(file.embeddedIndex).toString('base64')
+  const place = [bufferOf(partition).toString('base64'), bucket, file.level, file.name]
+  return JSON.stringify([...place, file.extraFiles, index, file.externalPath])
+}
+
+/**
+ * Keeps the list short by merging its small, recent manifests once there are `manifest.merge-min-count` of them.
+ * An older manifest joins in only when it is no larger than all those after it, so an entry is rewritten a
+ * logarithmic number of times and a commit's cost does not grow with the table's history. Order is kept.
+ */
+export async function mergeManifests(table: Table, manifests: readonly ManifestMeta[]): Promise<ManifestMeta[]> {
+  const { manifestMergeMinCount, manifestTargetBytes } = table.writeOptions
+  const fullness = (manifest: ManifestMeta) =>
+    Math.max(entryCount(manifest) / MAX_MANIFEST_ENTRIES, manifest.size / manifestTargetBytes)
+
+  const firstSmall = manifests.findLastIndex((manifest) => fullness(manifest) > 0.5) + 1
+  const smallCount = manifests.length - firstSmall
+  if (smallCount < Math.max(2, manifestMergeMinCount)) return [...manifests]
+
+  let start = manifests.length
+  for (let taken = 0; start > firstSmall; taken += entryCount(manifests[--start])) {
+    const isRecent = manifests.length - start < Math.max(2, smallCount / 2)
+    if (!isRecent && entryCount(manifests[start - 1]) > taken) break
+  }
+
+  const merged = manifests.slice(0, start)
+  while (start < manifests.length) {
+    const run: ManifestMeta[] = []
+    for (let filled = 0; start < manifests.length && filled + fullness(manifests[start]) <= 1; start++) {
+      filled += fullness(manifests[start])
+      run.push(manifests[start])
+    }
+    merged.push(...(run.length === 1 ? run : await writeManifests(table, await netEntries(table, run))))
+  }
+  return merged
+}

@@ -1,0 +1,201 @@
+// Thrift's compact protocol, as far as Parquet footers need it. Fields keep their wire types, so that a footer can be
+// edited and written again without knowing all of its fields.
+import { bufferOf } from '../rows/datum.ts'
+
+const WIRE = { true: 1, false: 2, i8: 3, i16: 4, i32: 5, i64: 6, double: 7, binary: 8, list: 9, set: 10, struct: 12 }
+const MAX_DEPTH = 32
+
+type Value = boolean | number | Uint8Array | Struct | List
+
+interface List {
+  elementType: number
+  elements: Value[]
+}
+
+export class Struct {
+  readonly fields: Map<number, { type: number; value: Value }>
+
+  constructor(fields?: Struct['fields']) {
+    this.fields = new Map(fields)
+  }
+
+  optionalNumber(id: number): number | undefined {
+    const value = this.fields.get(id)?.value
+    return typeof value === 'number' ? value : undefined
+  }
+
+  optionalBytes(id: number): Uint8Array | undefined {
+    const value = this.fields.get(id)?.value
+    return value instanceof Uint8Array ? value : undefined
+  }
+
+  optionalStruct(id: number): Struct | undefined {
+    const value = this.fields.get(id)?.value
+    return value instanceof Struct ? value : undefined
+  }
+
+  number(id: number): number {
+    return this.optionalNumber(id) ?? missing(id)
+  }
+
+  text(id: number): string {
+    return bufferOf(this.optionalBytes(id) ?? missing(id)).toString()
+  }
+
+  struct(id: number): Struct {
+    return this.optionalStruct(id) ?? missing(id)
+  }
+
+  structs(id: number): Struct[] {
+    const value = this.fields.get(id)?.value
+    const isList = typeof value === 'object' && 'elements' in value
+    return isList && value.elements.every((element) => element instanceof Struct) ? value.elements : missing(id)
+  }
+
+  copy(): Struct {
+    return new Struct(this.fields)
+  }
+
+  setI32(id: number, value: number): this {
+    return this.#set(id, WIRE.i32, value)
+  }
+
+  setI64(id: number, value: number): this {
+    return this.#set(id, WIRE.i64, value)
+  }
+
+  setStruct(id: number, value: Struct): this {
+    return this.#set(id, WIRE.struct, value)
+  }
+
+  setStructs(id: number, elements: Struct[]): this {
+    return this.#set(id, WIRE.list, { elementType: WIRE.struct, elements })
+  }
+
+  remove(...ids: number[]): this {
+    for (const id of ids) this.fields.delete(id)
+    return this
+  }
+
+  #set(id: number, type: number, value: Value): this {
+    this.fields.set(id, { type, value })
+    return this
+  }
+}
+
+function missing(id: number): never {
+  throw new Error(`the Parquet footer lacks field ${id} of a structure`)
+}
+
+export function decodeStruct(input: Uint8Array): Struct {
+  const bytes = bufferOf(input)
+  let at = 0
+
+  const skip = (length: number) => {
+    if (at + length > bytes.length) throw new Error('the Parquet footer is cut short')
+    at += length
+    return at - length
+  }
+  const byte = () => bytes[skip(1)]
+  const varint = () => {
+    let value = 0
+    for (let scale = 1; scale <= 2 ** 49; scale *= 128) {
+      const next = byte()
+      value += (next & 0x7f) * scale
+      if (next < 0x80 && Number.isSafeInteger(value)) return value
+    }
+    throw new Error('the Parquet footer holds a number that is too large')
+  }
+  const zigzag = () => {
+    const value = varint()
+    return value % 2 === 0 ? value / 2 : -(value + 1) / 2
+  }
+
+  function readStruct(depth: number): Struct {
+    const struct = new Struct()
+    for (let id = 0, header = byte(); header !== 0; header = byte()) {
+      const type = header & 15
+      id = header >> 4 === 0 ? zigzag() : id + (header >> 4)
+      const isBoolean = type === WIRE.true || type === WIRE.false
+      struct.fields.set(id, { type, value: isBoolean ? type === WIRE.true : readValue(type, depth + 1) })
+    }
+    return struct
+  }
+
+  function readValue(type: number, depth: number): Value {
+    if (depth > MAX_DEPTH) throw new Error('the Parquet footer is nested too deeply')
+    switch (type) {
+      case WIRE.true:
+      case WIRE.false:
+        return byte() === WIRE.true
+      case WIRE.i8:
+        return bytes.readInt8(skip(1))
+      case WIRE.i16:
+      case WIRE.i32:
+      case WIRE.i64:
+        return zigzag()
+      case WIRE.double:
+        return bytes.readDoubleLE(skip(8))
+      case WIRE.binary:
+        return bytes.subarray(skip(varint()), at)
+      case WIRE.list:
+      case WIRE.set: {
+        const header = byte()
+        const list: List = { elementType: header & 15, elements: [] }
+        const length = header >> 4 === 15 ? varint() : header >> 4
+        while (list.elements.length < length) list.elements.push(readValue(list.elementType, depth + 1))
+        return list
+      }
+      case WIRE.struct:
+        return readStruct(depth)
+      default:
+        throw new Error(`the Parquet footer holds the unknown Thrift type ${type}`)
+    }
+  }
+
+  return readStruct(0)
+}
+
+export function encodeStruct(root: Struct): Uint8Array {
+  const out: number[] = []
+
+  const varint = (value: number) => {
+    for (; value >= 128; value = Math.floor(value / 128)) out.push((value % 128) | 0x80)
+    out.push(value)
+  }
+  const zigzag = (value: number) => varint(value < 0 ? -2 * value - 1 : 2 * value)
+
+  function writeStruct(struct: Struct): void {
+    let previous = 0
+    for (const [id, { type, value }] of [...struct.fields].sort(([left], [right]) => left - right)) {
+      const isShort = id > previous && id - previous <= 15
+      out.push(isShort ? ((id - previous) << 4) | type : type)
+      if (!isShort) zigzag(id)
+      if (typeof value !== 'boolean') writeValue(type, value)
+      previous = id
+    }
+    out.push(0)
+  }
+
+  function writeValue(type: number, value: Value): void {
+    if (typeof value === 'boolean') {
+      out.push(value ? WIRE.true : WIRE.false)
+    } else if (typeof value === 'number') {
+      if (type === WIRE.i8) out.push(value & 0xff)
+      else if (type === WIRE.double) out.push(...new Uint8Array(Float64Array.of(value).buffer))
+      else zigzag(value)
+    } else if (value instanceof Uint8Array) {
+      varint(value.length)
+      for (const byte of value) out.push(byte)
+    } else if (value instanceof Struct) {
+      writeStruct(value)
+    } else {
+      out.push((Math.min(value.elements.length, 15) << 4) | value.elementType)
+      if (value.elements.length >= 15) varint(value.elements.length)
+      for (const element of value.elements) writeValue(value.elementType, element)
+    }
+  }
+
+  writeStruct(root)
+  return Uint8Array.from(out)
+}

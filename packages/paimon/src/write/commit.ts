@@ -1,0 +1,82 @@
+import { assertCompatible } from '../catalog/file-catalog.ts'
+import type { Snapshot } from '../catalog/snapshot.ts'
+import type { Table } from '../catalog/table.ts'
+import { manifestsOf, writeManifestList, writeManifests } from '../manifest/manifest-files.ts'
+import { mergeManifests } from '../manifest/merge.ts'
+import type { ManifestEntry } from '../manifest/records.ts'
+import { backoffMillis } from '../runtime.ts'
+import { writeOptions } from '../schema/write-options.ts'
+
+export interface Change {
+  kind: Snapshot['commitKind']
+  entries: readonly ManifestEntry[]
+  properties?: Record<string, string>
+  /** The snapshot gets the greater of this and its parent's. */
+  watermark?: bigint
+}
+
+/** Works out a change from the snapshot that it would follow. Undefined gives the commit up. */
+export type Planner = (parent: Snapshot | undefined) => Promise<Change | undefined>
+
+/**
+ * Commits one snapshot, or none if the planner gives up. Each lost race plans again from the new parent; it is lost
+ * only because another writer won, so the loop needs no limit. Nothing is deleted on failure: the snapshot may yet land.
+ */
+export async function commit(table: Table, user: string, plan: Planner): Promise<Snapshot | undefined> {
+  for (let attempt = 0; ; attempt++) {
+    const [parent, schema] = await Promise.all([table.snapshots.latest(), table.latestSchema()])
+    assertCompatible(table.name, schema, table.schema)
+    writeOptions(schema)
+
+    const change = await plan(parent)
+    if (!change) return undefined
+    const snapshot = await buildSnapshot(table, parent, change, { schemaId: schema.id, commitUser: user })
+    if ((await table.snapshots.publish(snapshot)) === 'committed') {
+      // Writing into a dropped table succeeds, since stores make directories as needed.
+      await table.latestSchema()
+      return snapshot
+    }
+    await table.runtime.sleep(backoffMillis(table.runtime, attempt, 10, 1000))
+  }
+}
+
+async function buildSnapshot(
+  table: Table,
+  parent: Snapshot | undefined,
+  change: Change,
+  { schemaId, commitUser }: Pick<Snapshot, 'schemaId' | 'commitUser'>
+): Promise<Snapshot & { uuid: string }> {
+  const writeBase = async () =>
+    writeManifestList(table, parent ? await mergeManifests(table, await manifestsOf(table, parent)) : [])
+  const writeDelta = async () => writeManifestList(table, await writeManifests(table, change.entries))
+  const [base, delta] = await Promise.all([writeBase(), writeDelta()])
+
+  const id = (parent?.id ?? 0) + 1
+  const deltaRecordCount = change.entries.reduce(
+    (sum, { kind, file }) => sum + (kind === 'add' ? 1 : -1) * file.rowCount,
+    0
+  )
+  const inherited = parent?.watermark
+  const isRaised = change.watermark !== undefined && (inherited === undefined || change.watermark > inherited)
+  return {
+    uuid: table.runtime.uuid(),
+    id,
+    schemaId,
+    baseManifestList: base.name,
+    baseManifestListSize: base.size,
+    deltaManifestList: delta.name,
+    deltaManifestListSize: delta.size,
+    indexManifest: parent?.indexManifest,
+    commitUser,
+    commitIdentifier: BigInt(id),
+    commitKind: change.kind,
+    // Time travel bisects on this, so a clock that was set back must not show.
+    timeMillis: Math.max(table.runtime.now(), parent?.timeMillis ?? 0),
+    totalRecordCount: (parent?.totalRecordCount ?? 0) + deltaRecordCount,
+    deltaRecordCount,
+    watermark: isRaised ? change.watermark : inherited,
+    statistics: parent?.schemaId === schemaId ? parent.statistics : undefined,
+    properties: change.properties,
+    nextRowId: parent?.nextRowId
+  }
+}
