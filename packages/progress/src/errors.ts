@@ -1,0 +1,10 @@
+export class ProgressError extends Error {
+  override readonly name = 'ProgressError'
+  /** `LOST`: `inlet reset` can go on. `UNREADABLE`: the state is damaged, or from a later release. */
+  readonly code: 'LOST' | 'UNREADABLE'
+
+  constructor(code: ProgressError['code'], message: string, options?: ErrorOptions) {
+    super(message, options)
+    this.code = code
+  }
+}

@@ -1,0 +1,57 @@
+// The snapshot property `inlet.state`. Every later release must read what this one writes.
+import { z } from 'zod'
+
+const STATE_VERSION = 1
+
+const natural = z.int().nonnegative()
+const sequenceNumber = z.string().regex(/^\d+$/).transform(BigInt)
+
+const position = z.object({
+  offset: natural,
+  leaderEpoch: z.int().optional(),
+  prefix: z.object({ bytes: natural, crc: z.int() }).optional()
+})
+
+const epoch = z.object({
+  /** Rises with each reset. */
+  number: natural,
+  /** Random, so that a table dropped and made again, or rolled back, never repeats an epoch. */
+  id: z.string(),
+  sourceId: z.string()
+})
+
+const stateJson = z.object({
+  epoch,
+  /** Indexed by log bucket. One beyond the end is new, and is read from offset 0. */
+  buckets: z.array(z.object({ position, eventTime: z.number().optional() })),
+  nextSequence: sequenceNumber,
+  /** The first sequence number of each epoch, which tells a file's epoch from its manifest entry. */
+  epochStarts: z.array(sequenceNumber),
+  /** Bad records so far in this epoch, counted only while the table has no rows. */
+  leadingBadRecords: natural,
+  /** A manifest list in the errors table's directory, naming this commit's bad records. */
+  errorFiles: z.object({ name: z.string(), size: natural }).optional()
+})
+
+export type Position = z.output<typeof position>
+export type Epoch = z.output<typeof epoch>
+export type State = z.output<typeof stateJson>
+
+export function parseState(text: string): State {
+  const json: unknown = JSON.parse(text)
+  const { version } = z.object({ version: z.int() }).parse(json)
+  if (version !== STATE_VERSION) throw new Error(`it has version ${version}, which needs a later release of Inlet`)
+  const result = stateJson.safeParse(json)
+  if (!result.success) throw new Error(z.prettifyError(result.error))
+  return result.data
+}
+
+export function stringifyState(state: State): string {
+  return JSON.stringify({ version: STATE_VERSION, ...state }, (_, value: unknown) =>
+    typeof value === 'bigint' ? String(value) : value
+  )
+}
+
+export function resumeOffset(state: Pick<State, 'buckets'>, bucket: number): number {
+  return state.buckets.at(bucket)?.position.offset ?? 0
+}
