@@ -1,1 +1,3 @@
-export {}
+export { ResetError, type ResetPoint, reset } from './reset.ts'
+export { tier } from './tier.ts'
+export { startWorkerThreads } from './work/pool.ts'

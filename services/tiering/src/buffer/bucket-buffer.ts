@@ -1,0 +1,93 @@
+import { type ManifestEntry, type Place, type RowGroup, type Table, writeDataFile } from '@inlet/paimon'
+import type { LimitFunction } from 'p-limit'
+import { release } from '../work/release.ts'
+import type { Workers } from '../work/tasks.ts'
+import type { Account, Spillable } from './memory-budget.ts'
+import { Pages } from './pages.ts'
+
+/** Rows are compressed in groups of this size, which bounds the encoder's memory. */
+const ROW_GROUP_BYTES = 8 * 1024 * 1024
+/** The objects around a file in the making, which would otherwise let very many partitions pass the budget. */
+const OVERHEAD_BYTES = 2048
+
+export interface WriteContext {
+  workers: Workers
+  account: Account
+  /** Bounds the files being written at once. */
+  limit: LimitFunction
+  /** Hears of a failure as it happens, before anyone waits for the file. */
+  onError(error: unknown): void
+}
+
+/** One data file in the making: row groups that are compressed, then rows that are not yet. */
+export class BucketBuffer implements Spillable {
+  readonly #table: Table
+  readonly #place: Place
+  readonly #context: WriteContext
+  readonly #onSpill: (file: Promise<ManifestEntry>) => void
+  readonly #groups: Promise<RowGroup>[] = []
+  #pages = new Pages()
+  #encodedBytes = 0
+  #state: 'staying' | 'leaving' = 'staying'
+  bytes = 0
+
+  constructor(table: Table, place: Place, context: WriteContext, onSpill: (file: Promise<ManifestEntry>) => void) {
+    this.#table = table
+    this.#place = place
+    this.#context = context
+    this.#onSpill = onSpill
+    context.account.buffers.add(this)
+    this.#resize(OVERHEAD_BYTES)
+  }
+
+  append(run: Uint8Array<ArrayBuffer>): void {
+    const before = this.#pages.capacity
+    this.#pages.append(run)
+    this.#resize(this.#pages.capacity - before)
+
+    const { total } = this.#context.account.budget
+    const { targetFileBytes } = this.#table.writeOptions
+    // A file stays within part of the budget, so that the next one fills while it is written.
+    if (this.#encodedBytes >= Math.min(targetFileBytes, total / 3)) this.spill()
+    else if (this.#pages.capacity >= Math.min(ROW_GROUP_BYTES, targetFileBytes, total / 8)) this.#encodePages()
+  }
+
+  /** Writes the file. The buffer takes no more rows. */
+  spill(): void {
+    const { account, limit } = this.#context
+    account.buffers.delete(this)
+    account.change('staying', -this.bytes)
+    account.change((this.#state = 'leaving'), this.bytes)
+
+    const file = limit(async () => {
+      this.#encodePages()
+      const groups = await Promise.all(this.#groups)
+      const entry = await writeDataFile(this.#table, this.#place, groups)
+      for (const group of groups) release(group.bytes)
+      this.#resize(-this.bytes)
+      return entry
+    })
+    file.catch((error: unknown) => this.#context.onError(error))
+    this.#onSpill(file)
+  }
+
+  #encodePages(): void {
+    const pages = this.#pages
+    if (pages.capacity === 0) return
+    this.#pages = new Pages()
+    const { schema, writeOptions } = this.#table
+    const task = { fields: schema.fields, compression: writeOptions.compression, pages: pages.finish() }
+    const group = this.#context.workers.encode(task).then((encoded) => {
+      this.#encodedBytes += encoded.bytes.length
+      this.#resize(encoded.bytes.length - pages.capacity)
+      return encoded
+    })
+    group.catch((error: unknown) => this.#context.onError(error))
+    this.#groups.push(group)
+  }
+
+  #resize(change: number): void {
+    this.bytes += change
+    this.#context.account.change(this.#state, change)
+  }
+}

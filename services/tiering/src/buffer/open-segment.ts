@@ -1,0 +1,76 @@
+import type { Position } from '@inlet/log'
+import type { Table } from '@inlet/paimon'
+import type { PartitionOffset, Range, Segment } from '@inlet/progress'
+import { release } from '../work/release.ts'
+import type { DecodeResult, RecordCounts } from '../work/tasks.ts'
+import type { WriteContext } from './bucket-buffer.ts'
+import { fillsBuffer } from './pages.ts'
+import { TableBuffers } from './table-buffers.ts'
+
+/** A segment's manifest entries stay in memory until it is committed. */
+const MAX_FILES = 10_000
+/** The BinaryRow of no partition values. */
+const NO_PARTITION = '\0'.repeat(12)
+
+/** Everything read from a table's log since the last cut. */
+export class OpenSegment {
+  /** Indexed by log bucket. */
+  readonly ranges: Range[] = []
+  readonly counts: RecordCounts = { rows: 0, bad: 0, skipped: 0, late: 0 }
+  /** The first bad record's place and reason, for the log. */
+  firstBad: string | undefined
+  readonly #data: TableBuffers
+  readonly #errors: TableBuffers | undefined
+  /** Per partition name: the next offset by log bucket, and when it was last written. */
+  readonly #partitions = new Map<string, { offsets: number[]; touched: number }>()
+  #touches = 0
+
+  constructor(tables: { data: Table; errors?: Table }, context: WriteContext, positions: readonly Position[]) {
+    this.#data = new TableBuffers(tables.data, context)
+    this.#errors = tables.errors && new TableBuffers(tables.errors, context)
+    for (const position of positions) this.addBucket(position)
+  }
+
+  get isFull(): boolean {
+    return this.#data.fileCount >= MAX_FILES
+  }
+
+  addBucket(position: Position): void {
+    this.ranges.push({ bucket: this.ranges.length, from: position.offset, to: position })
+  }
+
+  /** Takes over the result's buffers. The caller moves the range's end once a whole chunk is in. */
+  add(bucket: number, { packed, runs, packedErrors, counts, eventTime, firstBad }: DecodeResult): void {
+    let isKept = false
+    for (const run of runs) {
+      const bytes = packed.subarray(run.start, run.end)
+      isKept ||= fillsBuffer(bytes)
+      this.#data.append(run.partitionKey, run.bucket, bytes)
+    }
+    if (!isKept) release(packed)
+    if (packedErrors) this.#errors?.append(NO_PARTITION, 0, packedErrors)
+
+    for (const { partitionName, nextOffset } of runs.toSorted((left, right) => left.nextOffset - right.nextOffset)) {
+      let partition = this.#partitions.get(partitionName)
+      if (!partition) this.#partitions.set(partitionName, (partition = { offsets: [], touched: 0 }))
+      partition.offsets[bucket] = nextOffset
+      partition.touched = this.#touches++
+    }
+
+    const range = this.ranges[bucket]
+    if (eventTime !== undefined) range.eventTime = Math.max(range.eventTime ?? -Infinity, eventTime)
+    if (firstBad) this.firstBad ??= `log bucket ${bucket}, offset ${firstBad.offset}: ${firstBad.reason}`
+    for (const kind of ['rows', 'bad', 'skipped', 'late'] as const) this.counts[kind] += counts[kind]
+  }
+
+  /** Makes every buffered row durable. */
+  async flush(): Promise<Pick<Segment, 'files' | 'errorFiles' | 'partitionOffsets'>> {
+    const [files, errorFiles = []] = await Promise.all([this.#data.flush(), this.#errors?.flush()])
+    const partitionOffsets = [...this.#partitions]
+      .sort(([, left], [, right]) => left.touched - right.touched)
+      .flatMap(([partition, { offsets }]) =>
+        offsets.flatMap((offset, bucket): PartitionOffset => ({ partition, bucket, offset }))
+      )
+    return { files, errorFiles, partitionOffsets }
+  }
+}

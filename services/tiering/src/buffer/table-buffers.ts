@@ -1,0 +1,45 @@
+import type { ManifestEntry, Table } from '@inlet/paimon'
+import { BucketBuffer, type WriteContext } from './bucket-buffer.ts'
+
+interface Bucket {
+  open?: BucketBuffer
+  files: Promise<ManifestEntry>[]
+}
+
+/** The files that one segment adds to one table, from buffered rows to durable data files. */
+export class TableBuffers {
+  readonly #table: Table
+  readonly #context: WriteContext
+  readonly #partitions = new Map<string, Map<number, Bucket>>()
+  fileCount = 0
+
+  constructor(table: Table, context: WriteContext) {
+    this.#table = table
+    this.#context = context
+  }
+
+  /** `partitionKey` is the partition's BinaryRow, one character per byte. */
+  append(partitionKey: string, bucketNumber: number, run: Uint8Array<ArrayBuffer>): void {
+    let buckets = this.#partitions.get(partitionKey)
+    if (!buckets) this.#partitions.set(partitionKey, (buckets = new Map<number, Bucket>()))
+    const bucket = buckets.get(bucketNumber) ?? { files: [] }
+
+    if (!bucket.open) {
+      const place = { partition: Buffer.from(partitionKey, 'latin1'), bucket: bucketNumber }
+      bucket.open = new BucketBuffer(this.#table, place, this.#context, (file) => {
+        bucket.open = undefined
+        bucket.files.push(file)
+      })
+      buckets.set(bucketNumber, bucket)
+      this.fileCount++
+    }
+    bucket.open.append(run)
+  }
+
+  /** Writes out what is left. Partitions come as they first appeared, and each bucket's files as they were filled. */
+  flush(): Promise<ManifestEntry[]> {
+    const buckets = [...this.#partitions.values()].flatMap((partition) => [...partition.values()])
+    for (const bucket of buckets) bucket.open?.spill()
+    return Promise.all(buckets.flatMap((bucket) => bucket.files))
+  }
+}

@@ -1,0 +1,47 @@
+import type { SourceDefinition } from '@inlet/config'
+import { type Log, type LogDescription, LogError, type Position } from '@inlet/log'
+import type { Runtime } from '@inlet/paimon'
+import type { Epoch, State } from '@inlet/progress'
+
+export interface StartPoint {
+  epoch: Epoch
+  /** Indexed by log bucket. */
+  positions: Position[]
+}
+
+/** Where a table that was never tiered begins. */
+export async function firstStartPoint(
+  log: Log,
+  found: LogDescription,
+  start: SourceDefinition['start'],
+  runtime: Runtime
+): Promise<StartPoint> {
+  const offsets =
+    typeof start === 'number'
+      ? await log.offsetsAt(start)
+      : found.buckets.map((range) => (start === 'earliest' ? range.earliest : range.lastStable))
+  return {
+    epoch: { number: 1, id: runtime.uuid(), sourceId: found.sourceId },
+    positions: offsets.map((offset) => ({ offset }))
+  }
+}
+
+export function recordedStartPoint({ epoch, buckets }: State): StartPoint {
+  return { epoch, positions: buckets.map(({ position }) => position) }
+}
+
+/** As `inlet reset --to` takes them. */
+export function formatOffsets(positions: readonly { offset: number }[]): string {
+  return positions.map(({ offset }, bucket) => `${bucket}:${offset}`).join(',')
+}
+
+/** Refuses to carry offsets over to a source that they do not belong to. */
+export function assertSameSource(log: Log, found: LogDescription, { epoch, positions }: StartPoint): void {
+  const replaced = (what: string) =>
+    new LogError('SOURCE_REPLACED', `${log.name} ${what}. The table has it up to offsets ${formatOffsets(positions)}`)
+  if (found.sourceId !== epoch.sourceId) {
+    throw replaced(`was recreated or is another source: its id is ${found.sourceId}, not ${epoch.sourceId}`)
+  }
+  if (found.buckets.length < positions.length)
+    throw replaced(`has ${found.buckets.length} log buckets, not ${positions.length}`)
+}

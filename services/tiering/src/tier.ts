@@ -1,0 +1,65 @@
+import { setMaxListeners } from 'node:events'
+import type { TableDefinition } from '@inlet/config'
+import type { Log } from '@inlet/log'
+import { type Catalog, type Runtime, formatTableName } from '@inlet/paimon'
+import type { Logger } from 'pino'
+import { MemoryBudget } from './buffer/memory-budget.ts'
+import { TableTiering } from './table-tiering.ts'
+import type { Workers } from './work/tasks.ts'
+
+/** The part of `tiering.memory` that buffers may fill. The rest is for fetches and for the threads' working copies. */
+const BUFFER_SHARE = 1 / 2
+
+export interface TierOptions {
+  tables: readonly TableDefinition[]
+  openLog(table: TableDefinition): Log
+  catalog: Catalog
+  runtime: Runtime
+  workers: Workers
+  memoryBytes: number
+  logger: Logger
+  /** Tier up to the ends seen at the start, commit, and return. */
+  untilCaughtUp: boolean
+  /** Asks every table for a last commit. */
+  signal: AbortSignal
+}
+
+/**
+ * Tiers every table until the signal, or until none is left running. A stopped table goes on by itself after
+ * `inlet reset`. Resolves with the tables that were stopped at the end, and why.
+ */
+export async function tier(options: TierOptions): Promise<Map<string, string>> {
+  const { catalog, runtime, workers, signal, untilCaughtUp } = options
+  const enabledCount = options.tables.filter((table) => table.enabled).length
+  const budget = new MemoryBudget(options.memoryBytes * BUFFER_SHARE, enabledCount)
+  const stopped = new Map<string, string>()
+  const noneRunning = new AbortController()
+  setMaxListeners(0, signal, noneRunning.signal)
+  let running = enabledCount
+
+  async function supervise(definition: TableDefinition): Promise<void> {
+    const name = formatTableName(definition.name)
+    const logger = options.logger.child({ table: name })
+    const log = options.openLog(definition)
+    const table = new TableTiering(
+      { definition, log, catalog, runtime, workers, budget, logger, signal },
+      { untilCaughtUp }
+    )
+    const holding = table.holdProgress(noneRunning.signal)
+    if (!definition.enabled) logger.info('paused by table.datalake.enabled')
+
+    while (definition.enabled) {
+      const reason = await table.run()
+      if (reason !== undefined) stopped.set(name, reason)
+      if (--running === 0) noneRunning.abort()
+      if (reason === undefined || untilCaughtUp || !(await table.waitForReset(noneRunning.signal))) break
+      stopped.delete(name)
+      running++
+    }
+    await Promise.all([holding, log.close()])
+  }
+
+  if (running === 0) noneRunning.abort()
+  await Promise.all(options.tables.map(supervise))
+  return stopped
+}

@@ -1,0 +1,137 @@
+import { type BadRecord, type Decoder, createDecoder } from '@inlet/decode'
+import { type Records, openPayload } from '@inlet/log/records'
+import { type Route, Router, bufferOf } from '@inlet/paimon'
+import type { Data } from 'apache-arrow'
+import { errorColumns } from './error-rows.ts'
+import { Packer } from './pack.ts'
+import { release } from './release.ts'
+import { millisReader, systemColumns } from './system-columns.ts'
+import type { DecodePlan, DecodeResult, DecodeTask, PackedRun } from './tasks.ts'
+
+/** How much of a highly compressed payload one task opens. */
+const TARGET_BYTES = 8 * 1024 * 1024
+
+interface Tools {
+  planId: string
+  decoder: Decoder
+  router: Router
+}
+
+interface Rows {
+  /** The user's columns, then the system columns. */
+  columns: Data[]
+  count: number
+  recordIndexes: Int32Array
+  routes: Route[]
+  bad: BadRecord[]
+  skipped: number
+}
+
+const toolsByTable = new Map<string, Tools>()
+const packer = new Packer()
+
+/** Turns a payload into packed runs, one per bucket that it touches. One call at a time per thread. */
+export async function decode(task: DecodeTask): Promise<DecodeResult> {
+  const { plan, payload } = task
+  const { records, rest } = await openPayload(payload, { maxBatchBytes: plan.maxBatchBytes, targetBytes: TARGET_BYTES })
+
+  let rows = decodeRows(task, records)
+  const firstBad = rows.bad.at(0)
+  if (firstBad && !plan.errorFields) rows = decodeRows(task, { ...records, count: firstBad.index })
+
+  const packRun = packer.runsOf(rows.columns, rows.count)
+  const runs = rows.routes.map(({ partition, bucket, rows: chosen }): PackedRun => {
+    const start = packer.size
+    packRun(chosen)
+    const nextOffset = records.offsets[rows.recordIndexes[chosen?.at(-1) ?? rows.count - 1]] + 1
+    return {
+      partitionKey: bufferOf(partition.row).toString('latin1'),
+      partitionName: partition.name,
+      bucket,
+      start,
+      end: packer.size,
+      nextOffset
+    }
+  })
+  const packed = packer.take()
+
+  let packedErrors: DecodeResult['packedErrors']
+  if (plan.errorFields && rows.bad.length > 0) {
+    packer.runsOf(
+      errorColumns(plan.errorFields, { bucket: task.bucket, epoch: plan.epoch }, records, rows.bad),
+      rows.bad.length
+    )()
+    packedErrors = packer.take()
+  }
+
+  const { eventTime, late, stored } = eventTimes(task, rows)
+  const firstRow = rows.routes.length > 0 ? rows.recordIndexes[rows.routes[0].rows?.[0] ?? 0] : Infinity
+  const result: DecodeResult = {
+    packed,
+    runs,
+    packedErrors,
+    counts: { rows: stored, bad: rows.bad.length, skipped: rows.skipped, late },
+    eventTime,
+    firstBad: firstBad && { offset: records.offsets[firstBad.index], reason: firstBad.reason },
+    badBeforeFirstRow: rows.bad.filter(({ index }) => index < firstRow).length,
+    nextOffset: records.count > 0 ? records.offsets[records.count - 1] + 1 : undefined,
+    rest
+  }
+  if (rest?.bytes.buffer !== payload.bytes.buffer) release(payload.bytes)
+  return result
+}
+
+function decodeRows({ plan, bucket }: DecodeTask, records: Records): Rows {
+  const { decoder, router } = toolsFor(plan)
+  const { columns, rowCount, recordIndexes, bad, skipped } = decoder.decode(records)
+  const indexes = recordIndexes.subarray(0, rowCount)
+  const all = [...columns, ...systemColumns(plan.schema.fields.slice(columns.length), bucket, records, indexes)]
+
+  const routes = router.route(all, rowCount)
+  const homeless = routes.flatMap(({ partition: { problem }, rows }) =>
+    problem ? Array.from(rows?.map((row) => indexes[row]) ?? indexes, (index) => ({ index, ...problem })) : []
+  )
+  return {
+    columns: all,
+    count: rowCount,
+    recordIndexes: indexes,
+    routes: routes.filter(({ partition }) => !partition.problem),
+    bad: [...bad, ...homeless].sort((left, right) => left.index - right.index),
+    skipped
+  }
+}
+
+function eventTimes(
+  { plan, watermark, horizon }: DecodeTask,
+  rows: Rows
+): { eventTime?: number; late: number; stored: number } {
+  const index = plan.schema.fields.findIndex(({ name }) => name === plan.eventTimeColumn)
+  const column = rows.columns[index]
+  const millisAt = millisReader(plan.schema.fields[index].type, column)
+  const hasNulls = column.nullCount > 0
+  let greatest = -Infinity
+  let late = 0
+  let stored = 0
+
+  for (const { rows: chosen } of rows.routes) {
+    const count = chosen?.length ?? rows.count
+    stored += count
+    for (let at = 0; at < count; at++) {
+      const row = chosen ? chosen[at] : at
+      if (hasNulls && !column.getValid(row)) continue
+      const time = millisAt(row)
+      if (time < watermark) late++
+      if (time > greatest && time <= horizon) greatest = time
+    }
+  }
+  return { eventTime: greatest > -Infinity ? greatest : undefined, late, stored }
+}
+
+function toolsFor(plan: DecodePlan): Tools {
+  let tools = toolsByTable.get(plan.table)
+  if (tools?.planId !== plan.id) {
+    tools = { planId: plan.id, decoder: createDecoder(plan.decoder), router: new Router(plan.schema) }
+    toolsByTable.set(plan.table, tools)
+  }
+  return tools
+}

@@ -1,0 +1,40 @@
+import { availableParallelism } from 'node:os'
+import { LogError } from '@inlet/log'
+import type { RowGroup } from '@inlet/paimon'
+import { Piscina } from 'piscina'
+import type { Workers } from './tasks.ts'
+import type { DecodeReply } from './worker.ts'
+
+/** Each thread has its own heap and WebAssembly memory, and one main thread cannot feed many more. */
+const MAX_THREADS = 4
+
+export function startWorkerThreads(): Workers {
+  const size = Math.min(availableParallelism(), MAX_THREADS)
+  const pool = new Piscina({
+    filename: new URL('./worker.js', import.meta.url).href,
+    minThreads: size,
+    maxThreads: size,
+    recordTiming: false
+  })
+  // A thread that dies fails its task, if it has one, and is replaced.
+  pool.on('error', () => {})
+
+  return {
+    size,
+    async decode(task) {
+      const reply = (await pool.run(task, {
+        name: 'decodeTask',
+        transferList: [task.payload.bytes.buffer]
+      })) as DecodeReply
+      if ('logError' in reply) throw new LogError(reply.logError.code, reply.logError.message, reply.logError)
+      return reply
+    },
+    async encode(task) {
+      return (await pool.run(task, {
+        name: 'encodeTask',
+        transferList: task.pages.map((page) => page.buffer)
+      })) as RowGroup
+    },
+    close: () => pool.destroy()
+  }
+}

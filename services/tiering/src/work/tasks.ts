@@ -1,0 +1,84 @@
+// The work that leaves the main thread. Tasks and results are plain data, and their buffers move with them.
+import type { DecoderSpec } from '@inlet/decode'
+import type { Payload } from '@inlet/log'
+import type { Field, RowGroup, TableSchema, WriteOptions } from '@inlet/paimon'
+
+/** How one table's records become rows. */
+export interface DecodePlan {
+  /** A thread keeps the decoder that it built for a table until this changes. */
+  id: string
+  table: string
+  decoder: DecoderSpec
+  schema: TableSchema
+  maxBatchBytes: number
+  eventTimeColumn: string
+  /** The fields of the errors table. Without them, the first bad record ends the task. */
+  errorFields?: Field[]
+  epoch: number
+}
+
+export interface DecodeTask {
+  plan: DecodePlan
+  bucket: number
+  payload: Payload
+  /** An earlier event time is late. */
+  watermark: number
+  /** A later event time does not count towards the watermark. */
+  horizon: number
+}
+
+/** Where some of `DecodeResult.packed` belongs. */
+export interface PackedRun {
+  /** The partition's BinaryRow, one character per byte. */
+  partitionKey: string
+  partitionName: string
+  bucket: number
+  start: number
+  end: number
+  nextOffset: number
+}
+
+export interface BadRecordNote {
+  offset: number
+  reason: string
+}
+
+export interface RecordCounts {
+  rows: number
+  bad: number
+  /** Records with a null value. */
+  skipped: number
+  /** Rows whose event time was below the watermark. They are stored like any other. */
+  late: number
+}
+
+export interface DecodeResult {
+  packed: Uint8Array<ArrayBuffer>
+  runs: PackedRun[]
+  /** One run of rows for the errors table. */
+  packedErrors?: Uint8Array<ArrayBuffer>
+  counts: RecordCounts
+  eventTime?: number
+  /** For a table with no errors table, the result covers only the records before this one. */
+  firstBad?: BadRecordNote
+  badBeforeFirstRow: number
+  /** The offset after the last record opened, if there was one. */
+  nextOffset?: number
+  /** What was left undecoded to keep the result small. */
+  rest?: Payload
+}
+
+export interface EncodeTask {
+  fields: Field[]
+  compression: WriteOptions['compression']
+  pages: Uint8Array<ArrayBuffer>[]
+}
+
+/** Both calls take over the task's buffers. */
+export interface Workers {
+  /** How many tasks can run at once. */
+  readonly size: number
+  decode(task: DecodeTask): Promise<DecodeResult>
+  encode(task: EncodeTask): Promise<RowGroup>
+  close(): Promise<void>
+}

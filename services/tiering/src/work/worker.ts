@@ -1,0 +1,41 @@
+// The entry point of a worker thread.
+import { LogError } from '@inlet/log/records'
+import { Piscina } from 'piscina'
+import { decode } from './decode-task.ts'
+import { encode } from './encode-task.ts'
+import type { DecodeResult, DecodeTask, EncodeTask } from './tasks.ts'
+
+/** Errors lose their class and fields between threads, so a log's travels as a value. */
+export type DecodeReply = DecodeResult | { logError: Pick<LogError, 'code' | 'message' | 'resumeAt'> }
+
+export async function decodeTask(task: DecodeTask): Promise<unknown> {
+  try {
+    const result = await decode(task)
+    return moving(result, [result.packed, result.packedErrors, result.rest?.bytes])
+  } catch (error) {
+    if (!(error instanceof LogError)) throw error
+    return { logError: { code: error.code, message: error.message, resumeAt: error.resumeAt } } satisfies DecodeReply
+  }
+}
+
+export async function encodeTask(task: EncodeTask): Promise<unknown> {
+  try {
+    const group = await encode(task)
+    return moving(group, [group.bytes])
+  } catch (error) {
+    // After a trap the module's memory cannot be trusted. An uncaught error makes the pool replace this thread.
+    if (error instanceof Error && error.name === 'RuntimeError') {
+      return new Promise(() =>
+        setImmediate(() => {
+          throw error
+        })
+      )
+    }
+    throw error
+  }
+}
+
+function moving(value: object, views: (Uint8Array<ArrayBuffer> | undefined)[]): unknown {
+  const buffers = views.flatMap((view) => (view ? [view.buffer] : []))
+  return Piscina.move({ [Piscina.transferableSymbol]: buffers, [Piscina.valueSymbol]: value } as never)
+}
