@@ -1,1 +1,20 @@
-export {}
+#!/usr/bin/env node
+import { ConfigError } from '@inlet/config'
+import { messageOf } from '@inlet/paimon/schema'
+import { CommanderError } from 'commander'
+import { program } from './program.ts'
+import { UsageError } from './usage-error.ts'
+
+const EXIT_FAILURE = 1
+const EXIT_USAGE = 2
+
+try {
+  await program().parseAsync()
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE
+  } else {
+    console.error(error instanceof ConfigError ? error.message : `error: ${messageOf(error)}`)
+    process.exitCode = error instanceof ConfigError || error instanceof UsageError ? EXIT_USAGE : EXIT_FAILURE
+  }
+}

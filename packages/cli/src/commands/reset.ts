@@ -1,0 +1,52 @@
+import { parseTableName } from '@inlet/paimon'
+import { Ledger } from '@inlet/progress'
+import { assertConditionalWrites } from '@inlet/storage'
+import { ResetError, type ResetPoint, reset } from '@inlet/tiering'
+import { openLog } from '../sources.ts'
+import { UsageError, parseArgument } from '../usage-error.ts'
+import { findDefinition, withWarehouse } from '../warehouse.ts'
+
+export async function resetCommand(configFile: string, tableName: string, flags: { to: string }): Promise<void> {
+  const name = parseArgument(() => parseTableName(tableName))
+  const point = parseResetPoint(flags.to)
+  await withWarehouse(configFile, async ({ config, store, catalog }) => {
+    const definition = findDefinition(config, name)
+    if (!definition) throw new UsageError(`${config.file} defines no table ${tableName}`)
+    await assertConditionalWrites(store)
+
+    const log = openLog(config, definition, { takeUnfinishedLine: true })
+    try {
+      const ledger = new Ledger(catalog, await catalog.ensureTable(name, definition.spec))
+      const { snapshotId, moves } = await reset(ledger, log, point)
+      console.log(`${tableName} was reset in snapshot ${snapshotId}`)
+      moves.forEach((move, bucket) => console.log(`  log bucket ${bucket}: ${describeMove(move)}`))
+    } catch (error) {
+      throw error instanceof ResetError ? new UsageError(error.message) : error
+    } finally {
+      await log.close()
+    }
+  })
+}
+
+function parseResetPoint(text: string): ResetPoint {
+  if (text === 'earliest' || text === 'latest') return text
+  const offsets = new Map<number, number>()
+  for (const pair of text.split(',')) {
+    const match = /^\s*(\d{1,9}):(\d{1,15})\s*$/.exec(pair)
+    if (!match)
+      throw new UsageError(
+        `--to takes earliest, latest, or bucket:offset pairs such as 0:120,1:40, not ${JSON.stringify(text)}`
+      )
+    if (offsets.has(Number(match[1]))) throw new UsageError(`--to names log bucket ${match[1]} twice`)
+    offsets.set(Number(match[1]), Number(match[2]))
+  }
+  return offsets
+}
+
+function describeMove({ from, to }: { from?: number; to: number }): string {
+  if (from === undefined) return `starts at ${to}`
+  if (from === to) return `stays at ${to}`
+  return from < to
+    ? `${from} -> ${to}, skipping offsets ${from} to ${to - 1}`
+    : `${from} -> ${to}, reading offsets ${to} to ${from - 1} again`
+}

@@ -1,0 +1,42 @@
+import { systemRuntime } from '@inlet/paimon'
+import { assertConditionalWrites } from '@inlet/storage'
+import { startWorkerThreads, tier } from '@inlet/tiering'
+import { createLogger } from '../logger.ts'
+import { openLog } from '../sources.ts'
+import { UsageError } from '../usage-error.ts'
+import { withWarehouse } from '../warehouse.ts'
+
+export function tierCommand(configFile: string, { untilCaughtUp = false }): Promise<void> {
+  return withWarehouse(configFile, async ({ config, store, catalog }) => {
+    if (config.tables.length === 0) throw new UsageError(`${config.file} defines no tables`)
+    const logger = createLogger()
+    const stopping = new AbortController()
+    for (const signal of ['SIGTERM', 'SIGINT'] as const) {
+      process.on(signal, () => {
+        // Safe at any moment: what is not committed is read again.
+        if (stopping.signal.aborted) process.exit(1)
+        logger.info(`${signal}: committing, then exiting. Send it again to exit now`)
+        stopping.abort()
+      })
+    }
+
+    await assertConditionalWrites(store)
+    const workers = startWorkerThreads()
+    try {
+      const stopped = await tier({
+        tables: config.tables,
+        openLog: (table) => openLog(config, table, { takeUnfinishedLine: untilCaughtUp }),
+        memoryBytes: config.tiering.memoryBytes,
+        runtime: systemRuntime,
+        signal: stopping.signal,
+        catalog,
+        workers,
+        logger,
+        untilCaughtUp
+      })
+      if (stopped.size > 0) process.exitCode = 1
+    } finally {
+      await workers.close()
+    }
+  })
+}

@@ -1,0 +1,23 @@
+import { type Config, type TableDefinition, loadConfig } from '@inlet/config'
+import { type Catalog, type TableName, fileCatalog, formatTableName } from '@inlet/paimon'
+import { type Store, openStore } from '@inlet/storage'
+
+export interface Warehouse {
+  config: Config
+  store: Store
+  catalog: Catalog
+}
+
+export async function withWarehouse(configFile: string, use: (warehouse: Warehouse) => Promise<void>): Promise<void> {
+  const config = await loadConfig(configFile)
+  const store = await openStore(config.warehouse, config.s3)
+  try {
+    await use({ config, store, catalog: fileCatalog(store) })
+  } finally {
+    store.close()
+  }
+}
+
+export function findDefinition(config: Config, name: TableName): TableDefinition | undefined {
+  return config.tables.find((table) => formatTableName(table.name) === formatTableName(name))
+}
