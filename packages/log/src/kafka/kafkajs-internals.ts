@@ -53,6 +53,8 @@ export class KafkajsSession {
       sasl: options.sasl ? { ...options.sasl } : null,
       logger: silentLogger,
       socketFactory: ({ onConnect }: { onConnect: () => void }) => options.openSocket(onConnect),
+      // With the default of 10 s, a short session is renewed before every request, which brokers refuse.
+      reauthenticationThreshold: 250,
       connectionTimeout: 2 ** 31 - 1,
       requestTimeout: 0,
       enforceRequestTimeout: false

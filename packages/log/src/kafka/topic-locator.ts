@@ -30,6 +30,8 @@ export class TopicLocator {
   #brokers: string[] = []
   #askFirst: string | undefined
   #view: TopicView | undefined
+  /** The source that a leader last vouched for. */
+  #confirmedId: string | undefined
 
   constructor(topic: string, seeds: string[], options: ConnectionOptions) {
     this.topic = topic
@@ -49,7 +51,7 @@ export class TopicLocator {
   }
 
   /** Asks afresh. Gives another source than `expected` only once that is beyond doubt. */
-  async locate(expected = this.#view?.sourceId): Promise<TopicView> {
+  async locate(expected = this.#confirmedId): Promise<TopicView> {
     const isExpected = (metadata: Metadata) =>
       metadata.errorCode === 0 && (expected === undefined || sourceIdOf(metadata) === expected)
 
@@ -83,7 +85,9 @@ export class TopicLocator {
     if (metadata.errorCode !== 0 || sourceIdOf(metadata) !== sourceId) {
       throw new LogError('UNAVAILABLE', `${this.name}: the broker at ${address} no longer knows it by the same id`)
     }
-    if (this.#view?.sourceId === sourceId) this.#learn(metadata)
+    if (this.#view?.sourceId !== sourceId) return
+    this.#confirmedId = sourceId
+    this.#learn(metadata)
   }
 
   /** For short requests. Fetches wait, and so have connections of their own. */
