@@ -115,6 +115,17 @@ describe('openPayload', () => {
     }
   })
 
+  it('reads zstd beside another user of the same library', async () => {
+    const zstd = await import('@bokuweb/zstd-wasm')
+    await zstd.init()
+    const plain = await valuesBatch(0, ['a', 'b'])
+    for (let round = 0; round < 2; round++) {
+      const body = zstd.compress(bodyOf(plain), 1)
+      assert.ok(bodyOf(plain).equals(zstd.decompress(body)))
+      assert.equal((await rowsOf(payloadOf([withBody(plain, ZSTD, body)]))).length, 2)
+    }
+  })
+
   it('does not load kafkajs', () => {
     const script = `
       await import(${JSON.stringify(new URL('../src/records/index.ts', import.meta.url))})
