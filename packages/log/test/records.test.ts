@@ -115,17 +115,6 @@ describe('openPayload', () => {
     }
   })
 
-  it('reads zstd beside another user of the same library', async () => {
-    const zstd = await import('@bokuweb/zstd-wasm')
-    await zstd.init()
-    const plain = await valuesBatch(0, ['a', 'b'])
-    for (let round = 0; round < 2; round++) {
-      const body = zstd.compress(bodyOf(plain), 1)
-      assert.ok(bodyOf(plain).equals(zstd.decompress(body)))
-      assert.equal((await rowsOf(payloadOf([withBody(plain, ZSTD, body)]))).length, 2)
-    }
-  })
-
   it('does not load kafkajs', () => {
     const script = `
       await import(${JSON.stringify(new URL('../src/records/index.ts', import.meta.url))})
@@ -219,6 +208,14 @@ print(json.dumps([form.hex() for form in forms]))`
       assert.equal((await rowsOf(payloadOf([sound]))).length, 5)
     })
   }
+
+  it('leaves the zstd library of other packages for them to initialise', async () => {
+    await rowsOf(payloadOf([small.forms[names.indexOf('zstd')]]))
+    const shared = await import('@bokuweb/zstd-wasm')
+    assert.throws(() => shared.compress(Buffer.from('a'), 1))
+    await shared.init()
+    assert.equal(Buffer.from(shared.decompress(shared.compress(Buffer.from('a'), 1))).toString(), 'a')
+  })
 
   it('does not trust a claimed size', async () => {
     const plain = await valuesBatch(0, ['a'])

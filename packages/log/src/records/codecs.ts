@@ -1,5 +1,3 @@
-import { createRequire } from 'node:module'
-import { dirname } from 'node:path'
 import { gunzipSync } from 'node:zlib'
 import { decompressLz4 } from './lz4.ts'
 import { type Output, OutputLimitError } from './output.ts'
@@ -72,26 +70,9 @@ const UNSIZED_ZSTD_FRAME = Buffer.from('28b52ffd0000010000', 'hex')
 /** How the library reports ZSTD_error_dstSize_tooSmall. */
 const ZSTD_OUTPUT_FULL = /code -70$/
 
-/** A second `init()` breaks the library for all who share it, and it cannot tell us whether there has been a first. */
-function requireOwnZstd() {
-  const require = createRequire(import.meta.url)
-  const entry = require.resolve('@bokuweb/zstd-wasm')
-  const evict = () => {
-    const modules = Object.entries(require.cache).filter(([path]) => path.startsWith(dirname(entry)))
-    for (const [path] of modules) delete require.cache[path]
-    return Object.fromEntries(modules)
-  }
-  const shared = evict()
-  try {
-    return require(entry) as typeof import('@bokuweb/zstd-wasm')
-  } finally {
-    evict()
-    Object.assign(require.cache, shared)
-  }
-}
-
 async function loadZstd(): Promise<Decompress> {
-  const zstd = requireOwnZstd()
+  // @bokuweb/zstd-wasm under a name of its own: a second `init()` on one thread breaks it for all who share it.
+  const zstd = await import('zstd-wasm-for-batches')
   await zstd.init()
 
   return (input, output) => {
