@@ -4,7 +4,7 @@ import { type Kafka, startKafka } from '../../../test/stack/kafka.ts'
 import { needs } from '../../../test/stack/toolchain.ts'
 import { type Log, openKafkaLog } from '../src/index.ts'
 import { KafkaLog } from '../src/kafka/kafka-log.ts'
-import { type Client, startClient } from './support/client.ts'
+import { type Client, startClient } from '../../../test/support/kafka-client.ts'
 import { FETCH, METADATA, startProxies } from './support/proxy.ts'
 import { assertFault, Collector, eventually, failure, MIB, numbered } from './support/reading.ts'
 

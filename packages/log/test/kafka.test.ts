@@ -8,7 +8,7 @@ import { freePort, run } from '../../../test/stack/processes.ts'
 import { kafkaClassPath, lightJvm, needs } from '../../../test/stack/toolchain.ts'
 import { type KafkaConnection, openKafkaLog } from '../src/index.ts'
 import { KafkaLog } from '../src/kafka/kafka-log.ts'
-import { type Client, startClient } from './support/client.ts'
+import { type Client, startClient } from '../../../test/support/kafka-client.ts'
 import { capVersion, FETCH, METADATA, startProxies } from './support/proxy.ts'
 import { assertFault, Collector, eventually, failure, MIB, numbered } from './support/reading.ts'
 

@@ -209,14 +209,6 @@ print(json.dumps([form.hex() for form in forms]))`
     })
   }
 
-  it('leaves the zstd library of other packages for them to initialise', async () => {
-    await rowsOf(payloadOf([small.forms[names.indexOf('zstd')]]))
-    const shared = await import('@bokuweb/zstd-wasm')
-    assert.throws(() => shared.compress(Buffer.from('a'), 1))
-    await shared.init()
-    assert.equal(Buffer.from(shared.decompress(shared.compress(Buffer.from('a'), 1))).toString(), 'a')
-  })
-
   it('does not trust a claimed size', async () => {
     const plain = await valuesBatch(0, ['a'])
     const snappy = withBody(plain, SNAPPY, Buffer.from('ffffffff0f0061', 'hex'))

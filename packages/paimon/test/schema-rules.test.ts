@@ -27,6 +27,7 @@ test("a table with no options gets Paimon's defaults", () => {
   assert.deepEqual(writeOptions(spec()), {
     bucketing: { kind: 'none' },
     compression: 'zstd',
+    zstdLevel: 1,
     targetFileBytes: 268_435_456,
     statsModes: Array.from({ length: 4 }, () => ({ kind: 'truncate', length: 16 })),
     manifestCompression: 'zstandard',
@@ -57,6 +58,7 @@ test('options are honoured, and harmless ones pass', () => {
   assert.deepEqual(writeOptions(spec(options)), {
     bucketing: { kind: 'default', count: 8, keys: ['name', 'id'] },
     compression: 'none',
+    zstdLevel: 1,
     targetFileBytes: 1024,
     statsModes: [{ kind: 'full' }, { kind: 'truncate', length: 4 }, { kind: 'none' }, { kind: 'counts' }],
     manifestCompression: 'null',
@@ -71,7 +73,6 @@ test('what the writer does not do is refused by name', () => {
   for (const [name, value] of Object.entries({
     'file.format': 'orc',
     'file.compression': 'brotli',
-    'file.compression.zstd-level': '9',
     'bucket-function.type': 'hive',
     'deletion-vectors.enabled': 'TRUE',
     'row-tracking.enabled': 'true',

@@ -71,8 +71,8 @@ const UNSIZED_ZSTD_FRAME = Buffer.from('28b52ffd0000010000', 'hex')
 const ZSTD_OUTPUT_FULL = /code -70$/
 
 async function loadZstd(): Promise<Decompress> {
-  // @bokuweb/zstd-wasm under a name of its own: a second `init()` on one thread breaks it for all who share it.
-  const zstd = await import('zstd-wasm-for-batches')
+  // Slower than native zstd, but its output can be bounded. A second `init()` on one thread would break it.
+  const zstd = await import('@bokuweb/zstd-wasm')
   await zstd.init()
 
   return (input, output) => {

@@ -1,15 +1,14 @@
 // An Avro container: a header with the schema and a sync marker, then blocks of (count, compressed records, marker).
 import { createHash } from 'node:crypto'
+import { createRequire } from 'node:module'
 import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib'
-import * as zstd from '@bokuweb/zstd-wasm'
+import { Decoder, Encoder } from '@toondepauw/node-zstd'
 import avro from 'avsc'
-import snappy from 'snappyjs'
 import { PaimonError } from '../errors.ts'
 import { bufferOf } from '../rows/datum.ts'
 import type { WriteOptions } from '../schema/write-options.ts'
 
 const MAGIC = Buffer.from('Obj\x01')
-const MAX_BLOCK_BYTES = 256 * 1024 * 1024
 const BLOCK_RECORDS = 256
 
 const SYNC = { name: 'sync', type: { type: 'fixed', name: 'Sync', size: 16 } } as const
@@ -34,6 +33,9 @@ const EXACT_LONG = avro.types.LongType.__with({
   compare: (left: bigint, right: bigint) => Number(left - right)
 })
 
+/** A native library, loaded only for a table that asks for it. */
+const snappy = () => createRequire(import.meta.url)('snappy') as typeof import('snappy')
+
 interface Codec {
   compress(bytes: Buffer): Uint8Array
   decompress(bytes: Buffer): Uint8Array
@@ -43,40 +45,24 @@ const CODECS: Record<WriteOptions['manifestCompression'], Codec> = {
   null: { compress: (bytes) => bytes, decompress: (bytes) => bytes },
   deflate: {
     compress: (bytes) => deflateRawSync(bytes),
-    decompress: (bytes) => inflateRawSync(bytes, { maxOutputLength: MAX_BLOCK_BYTES })
+    decompress: (bytes) => inflateRawSync(bytes)
   },
   snappy: {
     compress(bytes) {
       const checksum = Buffer.alloc(4)
       checksum.writeUInt32BE(crc32(bytes))
-      return Buffer.concat([snappy.compress(bytes), checksum])
+      return Buffer.concat([snappy().compressSync(bytes), checksum])
     },
     decompress(bytes) {
-      const plain = snappy.uncompress(bytes.subarray(0, -4), MAX_BLOCK_BYTES)
+      const plain = snappy().uncompressSync(bytes.subarray(0, -4), { asBuffer: true }) as Buffer
       if (crc32(plain) !== bytes.readUInt32BE(bytes.length - 4)) throw new Error('a block fails its checksum')
       return plain
     }
   },
   zstandard: {
-    compress: (bytes) => zstd.compress(bytes, 1),
-    decompress(bytes) {
-      // Java's frames do not state their size, so the room for them is found by trying.
-      for (let room = 1024 * 1024; ; room *= 16) {
-        try {
-          return zstd.decompress(bytes, { defaultHeapSize: room })
-        } catch (cause) {
-          if (room >= MAX_BLOCK_BYTES) throw new Error('a block is not valid zstd', { cause })
-        }
-      }
-    }
+    compress: (bytes) => new Encoder(1).encodeSync(bytes),
+    decompress: (bytes) => new Decoder().decodeSync(bytes)
   }
-}
-
-let zstdReady: Promise<void> | undefined
-
-/** Await this once before reading or writing. */
-export function loadAvroCodecs(): Promise<void> {
-  return (zstdReady ??= zstd.init())
 }
 
 const typesBySchema = new Map<string, avro.Type>()

@@ -5,7 +5,7 @@ import { PaimonError, parsing } from '../errors.ts'
 import { decodeRow } from '../rows/binary-row.ts'
 import { encodeStats, statsOf } from '../rows/stats.ts'
 import { partitionTypes } from '../catalog/paths.ts'
-import { decodeAvroFile, encodeAvroFile, loadAvroCodecs } from './avro-file.ts'
+import { decodeAvroFile, encodeAvroFile } from './avro-file.ts'
 import type { Mapping } from './avro-mapping.ts'
 import { type ManifestEntry, type ManifestMeta, manifestEntry, manifestMeta } from './records.ts'
 
@@ -89,7 +89,7 @@ function manifestPath(table: Table, name: string): string {
 
 async function readRecords<T>(table: Table, mapping: Mapping<T>, name: string, size?: number): Promise<T[]> {
   const path = manifestPath(table, name)
-  const [bytes] = await Promise.all([readIfExists(table.store, path), loadAvroCodecs()])
+  const bytes = await readIfExists(table.store, path)
   return parsing(table.store.locate(path), () => {
     if (!bytes) throw new Error('it is missing')
     // Avro has no end marker: a file cut between two blocks would read as a shorter one.
@@ -104,7 +104,6 @@ async function writeRecords<T>(
   prefix: string,
   values: readonly T[]
 ): Promise<StoredFile> {
-  await loadAvroCodecs()
   const schema = JSON.stringify(mapping.schema(ROOT_RECORD))
   const records = values.map((value) => mapping.toAvro(value))
   const bytes = encodeAvroFile(schema, table.writeOptions.manifestCompression, records)

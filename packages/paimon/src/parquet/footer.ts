@@ -1,7 +1,7 @@
 // A Parquet file is: magic, column chunks, Thrift footer, the footer's length as u32, magic.
 import type { ByteRange } from '@inlet/storage'
 import { bufferOf } from '../rows/datum.ts'
-import { type Struct, decodeStruct, encodeStruct } from './thrift.ts'
+import { type Struct, decodeLeadingStruct, encodeStruct } from './thrift.ts'
 
 export const MAGIC = Buffer.from('PAR1')
 export const TRAILER_BYTES = 8
@@ -9,9 +9,19 @@ export const TRAILER_BYTES = 8
 // Field ids in parquet.thrift.
 export const FILE = { schema: 2, rowCount: 3, rowGroups: 4, keyValues: 5, columnOrders: 7 }
 export const ELEMENT = { type: 1, typeLength: 2, name: 4, childCount: 5 }
-export const GROUP = { columns: 1, rowCount: 3, sortingColumns: 4, fileOffset: 5, ordinal: 7 }
+export const GROUP = { columns: 1, rowCount: 3, sortingColumns: 4, fileOffset: 5, storedSize: 6, ordinal: 7 }
 export const CHUNK = { fileOffset: 2, meta: 3, pageIndexes: [4, 5, 6, 7] }
-export const META = { type: 1, size: 7, dataPage: 9, indexPage: 10, dictionaryPage: 11, stats: 12, bloom: [14, 15] }
+export const META = {
+  type: 1,
+  codec: 4,
+  size: 7,
+  dataPage: 9,
+  indexPage: 10,
+  dictionaryPage: 11,
+  stats: 12,
+  bloom: [14, 15]
+}
+export const PAGE = { storedSize: 3 }
 export const STATS = { nullCount: 3, max: 5, min: 6 }
 export const PHYSICAL = { int32: 1, int64: 2, int96: 3, fixed: 7 }
 
@@ -23,7 +33,7 @@ export function footerLength(tail: Uint8Array): number {
 }
 
 export function decodeFooter(tail: Uint8Array): Struct {
-  return decodeStruct(tail.subarray(-TRAILER_BYTES - footerLength(tail), -TRAILER_BYTES))
+  return decodeLeadingStruct(tail.subarray(-TRAILER_BYTES - footerLength(tail), -TRAILER_BYTES)).struct
 }
 
 /** The end of a file, from its footer on. */

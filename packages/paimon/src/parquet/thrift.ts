@@ -87,7 +87,7 @@ function missing(id: number): never {
   throw new Error(`the Parquet footer lacks field ${id} of a structure`)
 }
 
-export function decodeStruct(input: Uint8Array): Struct {
+export function decodeLeadingStruct(input: Uint8Array): { struct: Struct; length: number } {
   const bytes = bufferOf(input)
   let at = 0
 
@@ -153,7 +153,7 @@ export function decodeStruct(input: Uint8Array): Struct {
     }
   }
 
-  return readStruct(0)
+  return { struct: readStruct(0), length: at }
 }
 
 export function encodeStruct(root: Struct): Uint8Array {

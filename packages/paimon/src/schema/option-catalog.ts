@@ -13,14 +13,13 @@ const HONOURED: Partial<Record<ValueKind, string>> = {
   int: 'bucket manifest.merge-min-count metadata.stats-keep-first-n-columns',
   size: 'manifest.target-file-size target-file-size',
   text: `bucket-function.type bucket-key data-file.path-directory fields.*.stats-mode file.compression
-    manifest.compression metadata.stats-mode partition.default-name`
+    file.compression.zstd-level manifest.compression metadata.stats-mode partition.default-name`
 }
 
 /** A rule is `name` or `name=only`, where `*` stands for any text. To lift one, move it to the honoured options. */
 const REFUSED: { reason: string; rules: string; changesReads?: true }[] = [
   { reason: 'data files are written as Parquet', rules: 'file.format=parquet file.format.per.level' },
   { reason: 'manifests are Avro files', rules: 'manifest.format=avro', changesReads: true },
-  { reason: 'the Parquet library has no setting for the zstd level', rules: 'file.compression.zstd-level=1' },
   {
     reason: 'the Parquet writer is set by file.compression and target-file-size alone',
     rules: 'file.block-size file.compression.per.level parquet.* target-file-row-num=9223372036854775807'

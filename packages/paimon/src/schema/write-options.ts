@@ -15,6 +15,7 @@ export type Bucketing =
 export interface WriteOptions {
   bucketing: Bucketing
   compression: 'none' | 'snappy' | 'gzip' | 'lz4' | 'zstd'
+  zstdLevel: number
   targetFileBytes: number
   /** `metadata.stats-mode` or `fields.<name>.stats-mode`, for each top-level column in order. */
   statsModes: StatsMode[]
@@ -60,6 +61,7 @@ function readOptions(spec: TableSpec, checker: SpecChecker): WriteOptions {
   return {
     bucketing: readBucketing(spec, checker),
     compression: checker.option('file.compression', parseCompression) ?? 'zstd',
+    zstdLevel: checker.option('file.compression.zstd-level', parseZstdLevel) ?? 1,
     targetFileBytes: checker.option('target-file-size', parseFileSize) ?? 256 * 2 ** 20,
     statsModes: readStatsModes(spec, checker),
     manifestCompression: checker.option('manifest.compression', parseManifestCompression) ?? 'zstandard',
@@ -118,6 +120,12 @@ function parseBucketFunction(value: string): 'default' | 'mod' {
 function parseCompression(value: string): WriteOptions['compression'] {
   if (value.toLowerCase() === 'uncompressed') return 'none'
   return parseSupported(value, ['zstd', 'snappy', 'gzip', 'lz4', 'none'], ['brotli', 'lzo', 'lz4_raw'])
+}
+
+function parseZstdLevel(value: string): number {
+  const level = parseInteger(value, 1)
+  if (level > 22) throw invalid('must be from 1 to 22')
+  return level
 }
 
 function parseManifestCompression(value: string): WriteOptions['manifestCompression'] {

@@ -1,7 +1,7 @@
 import type { Data } from 'apache-arrow'
 import { columnIndexes, partitionSegments } from '../catalog/paths.ts'
 import { type BinaryRowWriter, EMPTY_ROW, hashRow } from '../rows/binary-row.ts'
-import { datumReader } from '../rows/datum.ts'
+import { bufferOf, datumReader } from '../rows/datum.ts'
 import { keyRows } from '../rows/key-rows.ts'
 import type { TableSpec } from '../schema/table-spec.ts'
 import { type Bucketing, writeOptions } from '../schema/write-options.ts'
@@ -13,10 +13,8 @@ const MAX_PARTITION_PATH_BYTES = 640
 const MAX_CACHED_PARTITIONS = 20_000
 
 export interface Partition {
-  /** The BinaryRow of its values. */
-  row: Uint8Array
-  /** Its directories. Null and blank values share a name but not a row. */
-  name: string
+  /** The BinaryRow of its values, one character per byte, which makes it cheap to send and to look up. */
+  key: string
   /** Set when no directory can have this name. */
   problem?: { column: string; reason: string }
 }
@@ -108,7 +106,7 @@ export class Router {
     const row = writer.serialize()
     const segments = partitionSegments(this.#spec, row)
     const words = writer.words.slice(0, writer.wordCount)
-    const partition = { row, name: segments.join('/'), problem: this.#problem(segments), words }
+    const partition = { key: bufferOf(row).toString('latin1'), problem: this.#problem(segments), words }
     this.#partitionsByHash.set(hash, [...candidates, partition])
     return partition
   }
@@ -123,12 +121,12 @@ export class Router {
     const limits = `${MAX_SEGMENT_BYTES} bytes for one key=value and ${MAX_PARTITION_PATH_BYTES} for all`
     return {
       column,
-      reason: `column ${JSON.stringify(column)}: too long for a partition directory, which may have ${limits}`
+      reason: `Column ${column}: too long for a partition directory, which may have ${limits}`
     }
   }
 }
 
-const UNPARTITIONED: Partition = { row: EMPTY_ROW, name: '' }
+const UNPARTITIONED: Partition = { key: bufferOf(EMPTY_ROW).toString('latin1') }
 
 function holds(writer: BinaryRowWriter, words: Int32Array): boolean {
   if (words.length !== writer.wordCount) return false
