@@ -79,6 +79,7 @@ export class JsonColumns {
       if (path.length === depth + 1) {
         const options = { scanner, unit, unknownFields: this.#unknownFields }
         object.bind(key, createReader(builder, known.under(key), options), blame)
+        object.keys.slot(key).blame ??= blame
       } else if (!entered.has(key)) {
         entered.add(key)
         const inside = columns.filter((other) => other.path[depth] === key && other.path.length > depth + 1)

@@ -1,4 +1,4 @@
-import { quote } from '../rejection.ts'
+import { type Rejection, asRejection, quote } from '../rejection.ts'
 import { type KnownKeys, foldCase } from './known-keys.ts'
 import { CLOSE_BRACE, MISSING, type Scanner } from './scanner.ts'
 
@@ -16,6 +16,8 @@ export class Slot {
   variant = ''
   /** Why no one key can be chosen. It counts only while there is no exact one. */
   conflict: string | undefined = undefined
+  /** Names the column that reads this value, for a fault in the value's syntax or encoding. */
+  blame: ((rejection: Rejection) => Rejection) | undefined = undefined
 
   constructor(name: string) {
     this.name = name
@@ -97,7 +99,12 @@ export class KeyMatcher {
         }
       }
       const valueStart = scanner.space(at + key.size)
-      const valueEnd = scanner.value(valueStart, 1)
+      let valueEnd: number
+      try {
+        valueEnd = scanner.value(valueStart, 1)
+      } catch (error) {
+        throw (key.exact ?? key.inexact.at(0))?.blame?.(asRejection(error)) ?? error
+      }
 
       const slot = key.exact
       if (slot) {
