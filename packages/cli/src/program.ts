@@ -50,7 +50,7 @@ export function program(): Command {
     'inlet reset shop.orders --to 0:120,1:40'
   )
     .requiredOption('--to <point>', 'earliest, latest, or bucket:offset pairs')
-    .option('-y, --yes', 'do not ask for confirmation')
+    .option('-y, --yes', 'do not ask first; needed without a terminal')
     .action(async (table: string, flags: { to: string; yes?: boolean }) => {
       await (await import('./commands/reset.ts')).resetCommand(configFile(), table, flags)
     })

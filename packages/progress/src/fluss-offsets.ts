@@ -44,7 +44,9 @@ export function advancePartitionOffsets(
   for (const entry of [...earlier, ...written]) {
     const buckets = partitions.get(entry.partition) ?? new Map<number, PartitionOffset>()
     partitions.delete(entry.partition)
-    partitions.set(entry.partition, buckets.set(entry.bucket, entry))
+    // Null and blank values share a name, so one commit can report it twice.
+    if (entry.offset > (buckets.get(entry.bucket)?.offset ?? -1)) buckets.set(entry.bucket, entry)
+    partitions.set(entry.partition, buckets)
   }
   const kept = Math.max(RECENT_PARTITIONS, new Set(written.map(({ partition }) => partition)).size)
   return [...partitions.values()]

@@ -1,3 +1,3 @@
-export { ResetError, type ResetPoint, reset } from './reset.ts'
+export { ResetError, type ResetPoint, planReset } from './reset.ts'
 export { tier } from './tier.ts'
 export { startWorkerThreads } from './work/pool.ts'

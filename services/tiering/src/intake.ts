@@ -5,7 +5,7 @@ import type { WriteContext } from './buffer/bucket-buffer.ts'
 import type { Account } from './buffer/memory-budget.ts'
 import { OpenSegment } from './buffer/open-segment.ts'
 import type { TableContext } from './context.ts'
-import { BadRecordsError } from './faults.ts'
+import { StopError } from './faults.ts'
 import type { StartPoint } from './start-point.ts'
 import type { DecodePlan, DecodeResult } from './work/tasks.ts'
 
@@ -116,7 +116,7 @@ export class Intake {
         const { offset, reason } = result.firstBad
         if (offset > range.to.offset) range.to = { offset }
         const message = `bad record at offset ${offset} of log bucket ${bucket}, and on-error is fail: ${reason}`
-        throw new BadRecordsError(message, { bucket, offset: offset + 1 })
+        throw new StopError(message, new Map([[bucket, offset + 1]]))
       }
       if (!result.rest) break
       // Should the rest fail, the segment still holds exactly its range.
@@ -146,7 +146,7 @@ export class Intake {
       // Left uncommitted, these records are read again once the config is mended.
       this.isSound = false
       const example = `At offset ${firstBad.offset} of log bucket ${bucket}: ${firstBad.reason}`
-      throw new BadRecordsError(
+      throw new StopError(
         `the first ${MAX_LEADING_BAD_RECORDS} records are all bad, so the table's columns or format are likely wrong. ${example}`
       )
     }

@@ -1,13 +1,15 @@
 import type { Log, LogDescription, Position } from '@inlet/log'
+import type { Snapshot } from '@inlet/paimon'
 import type { Ledger, State } from '@inlet/progress'
 
 /** A map holds offsets by log bucket; the others stay where they are. */
 export type ResetPoint = 'earliest' | 'latest' | ReadonlyMap<number, number>
 
-export interface ResetReport {
-  snapshotId: number | undefined
-  /** Indexed by log bucket. `from` is absent where the table had no offset in this source. */
+export interface ResetPlan {
+  /** Indexed by log bucket. `from` is absent where the table has no offset in this source. */
   moves: { from?: number; to: number }[]
+  /** Log buckets that were not named stay wherever a running worker has taken them by now. */
+  apply(): Promise<Snapshot | undefined>
 }
 
 /** The point asked for is not in the log. */
@@ -15,17 +17,16 @@ export class ResetError extends Error {
   override readonly name = 'ResetError'
 }
 
-/** Moves a table's resume point on purpose. A running worker follows by its next commit. */
-export async function reset(ledger: Ledger, log: Log, point: ResetPoint): Promise<ResetReport> {
+/** Works out a move of a table's resume point. A running worker follows it by its next commit. */
+export async function planReset(ledger: Ledger, log: Log, point: ResetPoint): Promise<ResetPlan> {
   const found = await log.describe()
-  let moves: ResetReport['moves'] = []
-  const snapshot = await ledger.reset((state) => {
-    const recorded = recordedPositions(state, found)
-    const positions = targetPositions(log, found, recorded, point)
-    moves = positions.map(({ offset }, bucket) => ({ from: recorded?.[bucket].offset, to: offset }))
-    return { sourceId: found.sourceId, positions }
-  })
-  return { snapshotId: snapshot?.id, moves }
+  const targetOf = (state: State | undefined) => targetPositions(log, found, recordedPositions(state, found), point)
+  const state = (await ledger.peek())?.state
+  const recorded = recordedPositions(state, found)
+  return {
+    moves: targetOf(state).map(({ offset }, bucket) => ({ from: recorded?.[bucket].offset, to: offset })),
+    apply: () => ledger.reset((current) => ({ sourceId: found.sourceId, positions: targetOf(current) }))
+  }
 }
 
 function recordedPositions(state: State | undefined, found: LogDescription): Position[] | undefined {

@@ -93,8 +93,9 @@ export class Session {
     const { runtime, signal } = this.#context
     const intake = this.#intake
     try {
-      while (this.#isFetching && !signal.aborted && intake.fault === undefined && !this.#isCaughtUp()) {
-        const chunks = await this.#reader.poll(POLL)
+      // Polls once even with nothing to read, since that is when a reader checks its positions.
+      do {
+        const chunks = await this.#reader.poll(this.#isCaughtUp() ? { ...POLL, maxWaitMs: 0 } : POLL)
         for (const chunk of chunks) {
           await intake.ready()
           if (!this.#isFetching) return
@@ -105,7 +106,7 @@ export class Session {
           this.#cutAlarm.ringWithin(0)
           await new Promise<void>((resolve) => (this.#resumeFetching = resolve))
         }
-      }
+      } while (this.#isFetching && !signal.aborted && intake.fault === undefined && !this.#isCaughtUp())
     } catch (error) {
       this.#fetchFault = error
     } finally {
@@ -199,7 +200,7 @@ export class Session {
     return Array.from({ length: Math.max(ranges.length, found?.buckets.length ?? 0) }, (_, bucket) => {
       const range = ranges.at(bucket)
       if (!range) return { bucket, from: 0, to: { offset: 0 } }
-      const isDrained = range.to.offset === found?.buckets.at(bucket)?.highWatermark
+      const isDrained = range.to.offset >= (found?.buckets.at(bucket)?.highWatermark ?? Infinity)
       return { ...range, idle: isDrained && (isAtEnds || this.#fetched[bucket].time <= quietSince) }
     })
   }

@@ -2,6 +2,7 @@ import type { SourceDefinition } from '@inlet/config'
 import { type Log, type LogDescription, LogError, type Position } from '@inlet/log'
 import type { Runtime } from '@inlet/paimon'
 import type { Epoch, State } from '@inlet/progress'
+import { StopError } from './faults.ts'
 
 export interface StartPoint {
   epoch: Epoch
@@ -35,13 +36,33 @@ export function formatOffsets(positions: readonly { offset: number }[]): string 
   return positions.map(({ offset }, bucket) => `${bucket}:${offset}`).join(',')
 }
 
-/** Refuses to carry offsets over to a source that they do not belong to. */
-export function assertSameSource(log: Log, found: LogDescription, { epoch, positions }: StartPoint): void {
+/** Refuses offsets that belong to another source, or that the log no longer has. */
+export function assertResumable(
+  log: Log,
+  found: LogDescription,
+  { epoch, positions }: StartPoint,
+  options: { checkEnds: boolean }
+): void {
   const replaced = (what: string) =>
     new LogError('SOURCE_REPLACED', `${log.name} ${what}. The table has it up to offsets ${formatOffsets(positions)}`)
   if (found.sourceId !== epoch.sourceId) {
     throw replaced(`was recreated or is another source: its id is ${found.sourceId}, not ${epoch.sourceId}`)
   }
-  if (found.buckets.length < positions.length)
+  if (found.buckets.length < positions.length) {
     throw replaced(`has ${found.buckets.length} log buckets, not ${positions.length}`)
+  }
+
+  const faults: string[] = []
+  const nearest = new Map<number, number>()
+  found.buckets.forEach(({ earliest, highWatermark }, bucket) => {
+    const offset = positions.at(bucket)?.offset ?? 0
+    if (offset < earliest) {
+      faults.push(`offsets ${offset} to ${earliest - 1} of log bucket ${bucket} were removed before they were tiered`)
+      nearest.set(bucket, earliest)
+    } else if (offset > highWatermark && options.checkEnds) {
+      faults.push(`log bucket ${bucket} was truncated, and offsets ${highWatermark} to ${offset - 1} are gone from it`)
+      nearest.set(bucket, highWatermark)
+    }
+  })
+  if (faults.length > 0) throw new StopError(`${log.name}: ${faults.join('; ')}`, nearest)
 }

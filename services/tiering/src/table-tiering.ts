@@ -5,14 +5,13 @@ import type { OpenSegment } from './buffer/open-segment.ts'
 import type { TableContext } from './context.ts'
 import { explainStop, isPassing } from './faults.ts'
 import { Session } from './session.ts'
-import { type StartPoint, assertSameSource, firstStartPoint, formatOffsets, recordedStartPoint } from './start-point.ts'
+import { type StartPoint, assertResumable, firstStartPoint, formatOffsets, recordedStartPoint } from './start-point.ts'
 
 const FIRST_RETRY_MS = 250
 const LONGEST_RETRY_MS = 15_000
 /** A run to the ends is a batch job, which must fail rather than wait for good. */
 const BATCH_PATIENCE_MS = 30_000
 const RESET_POLL_MS = 2000
-const HOLD_INTERVAL_MS = 30_000
 
 /** Keeps one table tiering: runs sessions, retries after passing faults, and stops on the others. */
 export class TableTiering {
@@ -61,32 +60,15 @@ export class TableTiering {
       await this.#context.runtime.sleep(RESET_POLL_MS, signal)
       if (signal.aborted) return false
       const progress = await this.#ledger?.peek().catch(() => undefined)
-      if (progress && progress.state.epoch.id !== this.#epochId) break
-    }
-    this.#failures = undefined
-    return true
-  }
-
-  /** Keeps our newest snapshot safe from other writers' expiry, also while the table is quiet, paused or stopped. */
-  async holdProgress(signal: AbortSignal): Promise<void> {
-    const { runtime, logger, catalog, definition } = this.#context
-    for (;;) {
-      await runtime.sleep(HOLD_INTERVAL_MS, signal)
-      if (signal.aborted) return
-      try {
-        const table = this.#ledger?.table ?? (await catalog.findTable(definition.name))
-        if (table) await (this.#ledger ?? new Ledger(catalog, table)).hold()
-      } catch (error) {
-        logger.warn(`cannot refresh the consumer file: ${messageOf(error)}`)
-      }
+      if (progress && progress.state.epoch.id !== this.#epochId) return true
     }
   }
 
   #isWorthRetrying(error: unknown, earlierFailures: number): boolean {
     if (error instanceof LogError && error.code === 'SOURCE_MISSING')
       return !this.#untilCaughtUp && this.#epochId === undefined
-    // The network can damage a batch too, so only a second bad copy is believed.
-    if (error instanceof LogError && error.code === 'CORRUPT') return earlierFailures === 0
+    // The network can damage a batch too. And a gap seldom comes alone: the next start names them all.
+    if (error instanceof LogError && (error.code === 'CORRUPT' || error.code === 'GAP')) return earlierFailures === 0
     return isPassing(error, this.#hasRun)
   }
 
@@ -102,7 +84,8 @@ export class TableTiering {
     const start = progress
       ? recordedStartPoint(progress.state)
       : (this.#firstStart ??= await firstStartPoint(log, found, definition.source.start, runtime))
-    assertSameSource(log, found, start)
+    // A reader finds truncation by itself, but only in log buckets that it has reason to fetch.
+    assertResumable(log, found, start, { checkEnds: this.#untilCaughtUp })
     if (!progress && definition.source.start !== 'earliest') {
       await this.#recordStart(ledger, start)
       return this.#openSession()

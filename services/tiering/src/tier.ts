@@ -4,6 +4,7 @@ import type { Log } from '@inlet/log'
 import { type Catalog, type Runtime, formatTableName } from '@inlet/paimon'
 import type { Logger } from 'pino'
 import { MemoryBudget } from './buffer/memory-budget.ts'
+import { holdProgress } from './hold-progress.ts'
 import { TableTiering } from './table-tiering.ts'
 import type { Workers } from './work/tasks.ts'
 
@@ -40,23 +41,21 @@ export async function tier(options: TierOptions): Promise<Map<string, string>> {
   async function supervise(definition: TableDefinition): Promise<void> {
     const name = formatTableName(definition.name)
     const logger = options.logger.child({ table: name })
-    const log = options.openLog(definition)
-    const table = new TableTiering(
-      { definition, log, catalog, runtime, workers, budget, logger, signal },
-      { untilCaughtUp }
-    )
-    const holding = table.holdProgress(noneRunning.signal)
+    const holding = holdProgress({ definition, catalog, runtime, logger, signal: noneRunning.signal })
     if (!definition.enabled) logger.info('paused by table.datalake.enabled')
 
     while (definition.enabled) {
-      const reason = await table.run()
+      const log = options.openLog(definition)
+      const context = { definition, log, catalog, runtime, workers, budget, logger, signal }
+      const table = new TableTiering(context, { untilCaughtUp })
+      const reason = await table.run().finally(() => log.close())
       if (reason !== undefined) stopped.set(name, reason)
       if (--running === 0) noneRunning.abort()
       if (reason === undefined || untilCaughtUp || !(await table.waitForReset(noneRunning.signal))) break
       stopped.delete(name)
       running++
     }
-    await Promise.all([holding, log.close()])
+    await holding
   }
 
   if (running === 0) noneRunning.abort()

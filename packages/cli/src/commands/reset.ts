@@ -1,12 +1,17 @@
+import { createInterface } from 'node:readline/promises'
 import { parseTableName } from '@inlet/paimon'
 import { Ledger } from '@inlet/progress'
 import { assertConditionalWrites } from '@inlet/storage'
-import { ResetError, type ResetPoint, reset } from '@inlet/tiering'
+import { ResetError, type ResetPoint, planReset } from '@inlet/tiering'
 import { openLog } from '../sources.ts'
 import { UsageError, parseArgument } from '../usage-error.ts'
 import { findDefinition, withWarehouse } from '../warehouse.ts'
 
-export async function resetCommand(configFile: string, tableName: string, flags: { to: string }): Promise<void> {
+export async function resetCommand(
+  configFile: string,
+  tableName: string,
+  flags: { to: string; yes?: boolean }
+): Promise<void> {
   const name = parseArgument(() => parseTableName(tableName))
   const point = parseResetPoint(flags.to)
   await withWarehouse(configFile, async ({ config, store, catalog }) => {
@@ -17,15 +22,23 @@ export async function resetCommand(configFile: string, tableName: string, flags:
     const log = openLog(config, definition, { takeUnfinishedLine: true })
     try {
       const ledger = new Ledger(catalog, await catalog.ensureTable(name, definition.spec))
-      const { snapshotId, moves } = await reset(ledger, log, point)
-      console.log(`${tableName} was reset in snapshot ${snapshotId}`)
-      moves.forEach((move, bucket) => console.log(`  log bucket ${bucket}: ${describeMove(move)}`))
+      const plan = await planReset(ledger, log, point)
+      plan.moves.forEach((move, bucket) => console.log(`log bucket ${bucket}: ${describeMove(move)}`))
+      if (!flags.yes) await confirm(`Reset ${tableName}?`)
+      console.log(`${tableName} was reset in snapshot ${(await plan.apply())?.id}`)
     } catch (error) {
       throw error instanceof ResetError ? new UsageError(error.message) : error
     } finally {
       await log.close()
     }
   })
+}
+
+async function confirm(question: string): Promise<void> {
+  if (!process.stdin.isTTY) throw new UsageError('nothing was changed. Add --yes to reset without a terminal')
+  const terminal = createInterface({ input: process.stdin, output: process.stderr })
+  const answer = await terminal.question(`${question} [y/N] `).finally(() => terminal.close())
+  if (!/^y(es)?$/i.test(answer.trim())) throw new Error('nothing was changed')
 }
 
 function parseResetPoint(text: string): ResetPoint {

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8'
 import { systemRuntime } from '@inlet/paimon'
 import { assertConditionalWrites } from '@inlet/storage'
 import { startWorkerThreads, tier } from '@inlet/tiering'
@@ -9,6 +10,8 @@ import { withWarehouse } from '../warehouse.ts'
 export function tierCommand(configFile: string, { untilCaughtUp = false }): Promise<void> {
   return withWarehouse(configFile, async ({ config, store, catalog }) => {
     if (config.tables.length === 0) throw new UsageError(`${config.file} defines no tables`)
+    // On a machine with much memory, V8 lets garbage grow to four times what is live.
+    setFlagsFromString('--heap-growing-percent=80')
     const logger = createLogger()
     const stopping = new AbortController()
     for (const signal of ['SIGTERM', 'SIGINT'] as const) {

@@ -1,6 +1,5 @@
-import { type ManifestEntry, type Place, type RowGroup, type Table, writeDataFile } from '@inlet/paimon'
+import { type ManifestEntry, type Place, type RowGroup, type Table, writeDataFile, release } from '@inlet/paimon'
 import type { LimitFunction } from 'p-limit'
-import { release } from '../work/release.ts'
 import type { Workers } from '../work/tasks.ts'
 import type { Account, Spillable } from './memory-budget.ts'
 import { Pages } from './pages.ts'
@@ -75,8 +74,8 @@ export class BucketBuffer implements Spillable {
     const pages = this.#pages
     if (pages.capacity === 0) return
     this.#pages = new Pages()
-    const { schema, writeOptions } = this.#table
-    const task = { fields: schema.fields, compression: writeOptions.compression, pages: pages.finish() }
+    const { compression, zstdLevel } = this.#table.writeOptions
+    const task = { encoding: { fields: this.#table.schema.fields, compression, zstdLevel }, pages: pages.finish() }
     const group = this.#context.workers.encode(task).then((encoded) => {
       this.#encodedBytes += encoded.bytes.length
       this.#resize(encoded.bytes.length - pages.capacity)

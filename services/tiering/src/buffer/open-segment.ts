@@ -1,7 +1,6 @@
 import type { Position } from '@inlet/log'
-import type { Table } from '@inlet/paimon'
+import { type Table, partitionSegments, release } from '@inlet/paimon'
 import type { PartitionOffset, Range, Segment } from '@inlet/progress'
-import { release } from '../work/release.ts'
 import type { DecodeResult, RecordCounts } from '../work/tasks.ts'
 import type { WriteContext } from './bucket-buffer.ts'
 import { fillsBuffer } from './pages.ts'
@@ -19,13 +18,15 @@ export class OpenSegment {
   readonly counts: RecordCounts = { rows: 0, bad: 0, skipped: 0, late: 0 }
   /** The first bad record's place and reason, for the log. */
   firstBad: string | undefined
+  readonly #schema: Table['schema']
   readonly #data: TableBuffers
   readonly #errors: TableBuffers | undefined
-  /** Per partition name: the next offset by log bucket, and when it was last written. */
-  readonly #partitions = new Map<string, { offsets: number[]; touched: number }>()
-  #touches = 0
+  /** Per partition key: the next offset by log bucket, and the result that last gave it rows. */
+  readonly #partitions = new Map<string, { offsets: number[]; lastResult: number }>()
+  #resultCount = 0
 
   constructor(tables: { data: Table; errors?: Table }, context: WriteContext, positions: readonly Position[]) {
+    this.#schema = tables.data.schema
     this.#data = new TableBuffers(tables.data, context)
     this.#errors = tables.errors && new TableBuffers(tables.errors, context)
     for (const position of positions) this.addBucket(position)
@@ -50,11 +51,12 @@ export class OpenSegment {
     if (!isKept) release(packed)
     if (packedErrors) this.#errors?.append(NO_PARTITION, 0, packedErrors)
 
-    for (const { partitionName, nextOffset } of runs.toSorted((left, right) => left.nextOffset - right.nextOffset)) {
-      let partition = this.#partitions.get(partitionName)
-      if (!partition) this.#partitions.set(partitionName, (partition = { offsets: [], touched: 0 }))
-      partition.offsets[bucket] = nextOffset
-      partition.touched = this.#touches++
+    this.#resultCount++
+    for (const { partitionKey, nextOffset } of runs) {
+      let partition = this.#partitions.get(partitionKey)
+      if (!partition) this.#partitions.set(partitionKey, (partition = { offsets: [], lastResult: 0 }))
+      partition.offsets[bucket] = Math.max(partition.offsets[bucket] ?? 0, nextOffset)
+      partition.lastResult = this.#resultCount
     }
 
     const range = this.ranges[bucket]
@@ -67,10 +69,11 @@ export class OpenSegment {
   async flush(): Promise<Pick<Segment, 'files' | 'errorFiles' | 'partitionOffsets'>> {
     const [files, errorFiles = []] = await Promise.all([this.#data.flush(), this.#errors?.flush()])
     const partitionOffsets = [...this.#partitions]
-      .sort(([, left], [, right]) => left.touched - right.touched)
-      .flatMap(([partition, { offsets }]) =>
-        offsets.flatMap((offset, bucket): PartitionOffset => ({ partition, bucket, offset }))
-      )
+      .sort(([, left], [, right]) => left.lastResult - right.lastResult)
+      .flatMap(([key, { offsets }]) => {
+        const partition = partitionSegments(this.#schema, Buffer.from(key, 'latin1')).join('/')
+        return offsets.flatMap((offset, bucket): PartitionOffset => ({ partition, bucket, offset }))
+      })
     return { files, errorFiles, partitionOffsets }
   }
 }

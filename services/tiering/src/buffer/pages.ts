@@ -1,4 +1,4 @@
-const SMALLEST_PAGE = 1024
+const SMALLEST_PAGE = 4096
 const LARGEST_PAGE = 256 * 1024
 
 /** Packed runs in arrival order. Pages grow with the content, so that thousands of small buffers stay small. */

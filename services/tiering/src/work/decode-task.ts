@@ -1,10 +1,9 @@
 import { type BadRecord, type Decoder, createDecoder } from '@inlet/decode'
 import { type Records, openPayload } from '@inlet/log/records'
-import { type Route, Router, bufferOf } from '@inlet/paimon'
+import { type Route, Router, release } from '@inlet/paimon'
 import type { Data } from 'apache-arrow'
 import { errorColumns } from './error-rows.ts'
 import { Packer } from './pack.ts'
-import { release } from './release.ts'
 import { millisReader, systemColumns } from './system-columns.ts'
 import type { DecodePlan, DecodeResult, DecodeTask, PackedRun } from './tasks.ts'
 
@@ -44,14 +43,7 @@ export async function decode(task: DecodeTask): Promise<DecodeResult> {
     const start = packer.size
     packRun(chosen)
     const nextOffset = records.offsets[rows.recordIndexes[chosen?.at(-1) ?? rows.count - 1]] + 1
-    return {
-      partitionKey: bufferOf(partition.row).toString('latin1'),
-      partitionName: partition.name,
-      bucket,
-      start,
-      end: packer.size,
-      nextOffset
-    }
+    return { partitionKey: partition.key, bucket, start, end: packer.size, nextOffset }
   })
   const packed = packer.take()
 

@@ -14,7 +14,11 @@ export function startWorkerThreads(): Workers {
     filename: new URL('./worker.js', import.meta.url).href,
     minThreads: size,
     maxThreads: size,
-    recordTiming: false
+    recordTiming: false,
+    // Rows live outside the heap, so the default of 48 MiB a thread would buy nothing.
+    resourceLimits: { maxYoungGenerationSizeMb: 24 },
+    // A thread that waits on atomics never turns its event loop, and so never frees native buffers.
+    atomics: 'disabled'
   })
   // A thread that dies fails its task, if it has one, and is replaced.
   pool.on('error', () => {})

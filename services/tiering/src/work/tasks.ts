@@ -1,7 +1,7 @@
 // The work that leaves the main thread. Tasks and results are plain data, and their buffers move with them.
 import type { DecoderSpec } from '@inlet/decode'
 import type { Payload } from '@inlet/log'
-import type { Field, RowGroup, TableSchema, WriteOptions } from '@inlet/paimon'
+import type { Encoding, Field, RowGroup, TableSchema } from '@inlet/paimon'
 
 /** How one table's records become rows. */
 export interface DecodePlan {
@@ -31,7 +31,6 @@ export interface DecodeTask {
 export interface PackedRun {
   /** The partition's BinaryRow, one character per byte. */
   partitionKey: string
-  partitionName: string
   bucket: number
   start: number
   end: number
@@ -69,8 +68,7 @@ export interface DecodeResult {
 }
 
 export interface EncodeTask {
-  fields: Field[]
-  compression: WriteOptions['compression']
+  encoding: Encoding
   pages: Uint8Array<ArrayBuffer>[]
 }
 
