@@ -1,0 +1,62 @@
+"""The parts of the benchmark that are not ours. Each command prints one line of JSON."""
+
+import glob
+import json
+import os
+import subprocess
+import sys
+import time
+
+
+def produce(broker, topic, partitions, path):
+    from confluent_kafka import Producer
+    from confluent_kafka.admin import AdminClient, NewTopic
+
+    count = int(partitions)
+    admin = AdminClient({"bootstrap.servers": broker})
+    admin.create_topics([NewTopic(topic, count, 1)])[topic].result()
+    producer = Producer({"bootstrap.servers": broker, "linger.ms": 50, "enable.idempotence": True})
+    with open(path, "rb") as lines:
+        for index, line in enumerate(lines):
+            while True:
+                try:
+                    producer.produce(topic, line[:-1], partition=index % count)
+                    break
+                except BufferError:
+                    producer.poll(0.05)
+    return {"unsent": producer.flush(120)}
+
+
+def measure(*command):
+    """CPU time of all threads and peak resident memory, as the kernel counted them."""
+    started = time.perf_counter()
+    _, status, usage = os.wait4(subprocess.Popen(command, stdout=sys.stderr).pid, 0)
+    if status != 0:
+        sys.exit(f"{command[0]} ended with status {status}")
+    peak = usage.ru_maxrss / (1024 * 1024 if sys.platform == "darwin" else 1024)
+    return {"cpu": usage.ru_utime + usage.ru_stime, "wall": time.perf_counter() - started, "peakMiB": peak}
+
+
+def convert(source, columns, target):
+    """Times the query alone, without Python's and DuckDB's start."""
+    import duckdb
+
+    database = duckdb.connect(config={"threads": 1})
+    cpu, wall = time.process_time(), time.perf_counter()
+    rows = database.read_json(source, format="newline_delimited", columns=json.loads(columns))
+    rows.write_parquet(target, compression="zstd")
+    return {"cpu": time.process_time() - cpu, "wall": time.perf_counter() - wall}
+
+
+def digest(pattern, columns):
+    """A sum over every value of every row, which no order or file layout changes."""
+    import duckdb
+
+    files = glob.glob(pattern, recursive=True)
+    rows = duckdb.read_parquet(files, hive_partitioning=False)
+    count, total = rows.aggregate(f"count(*), sum(hash({', '.join(json.loads(columns))}))").fetchall()[0]
+    return {"rows": count, "sum": str(total), "files": len(files), "bytes": sum(map(os.path.getsize, files))}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))
