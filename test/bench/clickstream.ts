@@ -16,6 +16,9 @@ export const COLUMNS = {
   ts: ['TIMESTAMP(3)', 'TIMESTAMP']
 }
 
+export const typesFor = (engine: 0 | 1) =>
+  Object.fromEntries(Object.entries(COLUMNS).map(([name, types]) => [name, types[engine]]))
+
 const COUNTRIES = ['US', 'DE', 'JP', 'BR', 'IN', 'FR', 'GB', 'NG', 'KR', 'MX', 'SE', 'AU']
 const ACTIONS = ['view', 'view', 'view', 'click', 'click', 'cart', 'buy']
 const START = Date.UTC(2020, 0, 1)

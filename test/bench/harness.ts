@@ -1,0 +1,23 @@
+import { fileURLToPath } from 'node:url'
+import type { Kafka } from '../stack/kafka.ts'
+import { run } from '../stack/processes.ts'
+import { pythonPath } from '../stack/toolchain.ts'
+import type { Project } from '../support/project.ts'
+
+/** What each file in `suites` exports by default. */
+export type Suite = (bench: { kafka: Kafka; project: Project; records: number; runs: number }) => Promise<void>
+
+/** Runs a command of tools.py. */
+export async function tool(...args: string[]) {
+  const output = await run([pythonPath(), fileURLToPath(new URL('tools.py', import.meta.url)), ...args])
+  return JSON.parse(output.trim().split('\n').at(-1)!)
+}
+
+export const median = (values: number[]) => values.toSorted((left, right) => left - right)[values.length >> 1]
+export const spread = (values: number[], digits: number) =>
+  `${median(values).toFixed(digits)} (${Math.min(...values).toFixed(digits)} to ${Math.max(...values).toFixed(digits)})`
+
+export function verdict(what: string, value: number, limit: number): void {
+  console.log(`  ${value <= limit ? 'met   ' : 'MISSED'} ${what}: ${value.toFixed(2)}, target at most ${limit}`)
+  if (value > limit) process.exitCode = 1
+}
