@@ -139,6 +139,41 @@ describe('tiering files', () => {
     )
   })
 
+  it('notices a rewritten file after a stop inside a chunk, and after a reset', async (t) => {
+    const { project } = setUp(t, { 'on-error': 'fail' }, [...numbered(2), 'broken'])
+    await assertStops(project, /bad record/)
+    project.writeLines('a.jsonl', numbered(4, 10))
+    await assertStops(project, /rewritten/)
+    await project.ok('reset', 'db.t', '--to', 'latest', '--yes')
+    project.writeLines('a.jsonl', numbered(6, 20))
+    await assertStops(project, /rewritten/)
+    assert.deepEqual(ids(await project.read('db.t')), [0, 1])
+  })
+
+  it('names every log bucket in the reset for a table with no progress', async (t) => {
+    const { project } = setUp(t, { 'on-error': 'fail', source: { files: ['a.jsonl', 'b.jsonl'] } }, [
+      'broken',
+      { id: 1 }
+    ])
+    project.writeLines('b.jsonl', [])
+    await assertStops(project, /inlet reset db\.t --to 0:1,1:0/)
+  })
+
+  it('stops at once on a file that it will never be able to read', async (t) => {
+    const { project } = setUp(t, {}, ['{"id":1}\r{"id":2}\r'])
+    const { status, stderr } = await project.run('tier')
+    assert.equal(status, 1)
+    assert.doesNotMatch(stderr, /trying again/)
+  })
+
+  it('refuses to drop a stored watermark definition', async (t) => {
+    const columns = { at: 'TIMESTAMP(3)' }
+    const { project, configure } = setUp(t, { columns, watermark: { column: 'at' } })
+    await project.tier()
+    configure({ watermark: undefined })
+    await assertStops(project, /watermark: the table has one on at/)
+  })
+
   it('never starts from zero when the table has rows but no progress', async (t) => {
     const { project } = setUp(t, {}, numbered(3))
     await project.tier()
@@ -219,6 +254,20 @@ describe('bad records', () => {
     append([...wrong(1), { id: 1 }])
     await assertStops(project, /first 100 records are all bad.*id/)
     assert.equal(project.rowCount('db.t_errors'), 99)
+  })
+
+  it('go on to a new errors table when the old one is dropped', async (t) => {
+    const { project, append } = setUp(t, { options: { 'table.datalake.freshness': '100ms' } }, [{ id: 1 }, 'first'])
+    const worker = project.start(['tier'])
+    await worker.untilLogged(/went to db\.t_errors/)
+    rmSync(project.tableDirectory('db.t_errors'), { recursive: true })
+    append([{ id: 2 }, 'second'])
+    await worker.until('the second bad record is in', () => project.rowCount('db.t_errors') === 1)
+    assert.equal((await worker.stop()).status, 0)
+    assert.deepEqual(
+      (await project.read('db.t_errors')).map((row) => text(row.value)),
+      ['second']
+    )
   })
 
   it('do not stop a table that has a row', async (t) => {

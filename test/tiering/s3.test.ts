@@ -67,11 +67,10 @@ describe('a warehouse on S3', await needs('s3', 'python'), () => {
   })
 
   it('reads the records again when writing a data file fails for a while', async (t) => {
-    let worker
     const { project, assertStoredOnce } = await setUp(t, 'flaky', ({ method, path }) =>
       method === 'PUT' && path.includes('東京') && !/trying again/.test(worker.stderr) ? { status: 503 } : undefined
     )
-    worker = project.start(['tier', '--until-caught-up'])
+    const worker = project.start(['tier', '--until-caught-up'])
     const { status, stderr } = await worker.ended
     assert.equal(status, 0, stderr)
     assert.match(stderr, /trying again/)

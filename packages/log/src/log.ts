@@ -58,6 +58,9 @@ export interface Log {
   /** Per log bucket, the first offset whose timestamp is at or after `time`, or else the end of committed data. */
   offsetsAt(time: number): Promise<number[]>
 
+  /** The position at an offset that no chunk ended at, with what the source can tell of all before it. */
+  positionAt(bucket: number, offset: number): Promise<Position>
+
   read(options: ReadOptions): LogReader
 
   close(): Promise<void>

@@ -6,7 +6,7 @@ import fc from 'fast-check'
 import { needs, pythonPath } from '../../../test/stack/toolchain.ts'
 import { LogError, openPayload } from '../src/records/index.ts'
 import { BASE_TIME, batch, bodyOf, payloadOf, withBody } from './support/batches.ts'
-import { assertFault, failure, MIB, numbered, rowsOf } from './support/reading.ts'
+import { assertFault, failure, MIB, numbered, rowsOf, toRows } from './support/reading.ts'
 
 const limits = { maxBatchBytes: MIB, targetBytes: MIB }
 const [GZIP, SNAPPY, LZ4, ZSTD] = [1, 2, 3, 4]
@@ -208,6 +208,29 @@ print(json.dumps([form.hex() for form in forms]))`
       assert.equal((await rowsOf(payloadOf([sound]))).length, 5)
     })
   }
+
+  it('gives each record once when asked for a few at a time', async () => {
+    const lines = {
+      format: 'lines',
+      bytes: new TextEncoder().encode('a\n\nb\nc\nd\ne\n'),
+      firstOffset: 0,
+      timestamp: 0
+    }
+    const batches = payloadOf([await valuesBatch(0, ['a', 'b', 'c']), await valuesBatch(3, ['d', 'e'])])
+    for (const payload of [lines, batches]) {
+      const steps = []
+      for (let next = payload; next;) {
+        const { records, rest } = await openPayload(next, { ...limits, maxRecords: 2 })
+        steps.push(
+          toRows(records)
+            .map((row) => row.value)
+            .join('')
+        )
+        next = rest
+      }
+      assert.deepEqual(steps, ['ab', 'cd', 'e'])
+    }
+  })
 
   it('does not trust a claimed size', async () => {
     const plain = await valuesBatch(0, ['a'])

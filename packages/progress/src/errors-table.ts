@@ -6,6 +6,7 @@ import {
   type TableName,
   type TableSpec,
   commit,
+  dataFilePath,
   hasManifestFile,
   liveFiles,
   netEntries,
@@ -72,7 +73,10 @@ export class ErrorsTable {
       // Whoever dropped the errors table chose to drop these files with it.
       if (!progress && !(await hasManifestFile(table, staged.name))) return undefined
 
-      const files = await netEntries(table, await readManifestList(table, staged.name, staged.size))
+      const files = await this.#present(
+        await netEntries(table, await readManifestList(table, staged.name, staged.size))
+      )
+      if (files.length === 0) return undefined
       const live = !progress && parent ? await liveFiles(table, parent) : []
       if (live.some(({ file }) => file.name === files[0].file.name)) return undefined
 
@@ -84,5 +88,13 @@ export class ErrorsTable {
       }
     })
     if (snapshot) await this.#history.hold(snapshot)
+  }
+
+  /** A drop between writing and staging takes the files and leaves their list. */
+  async #present(files: readonly ManifestEntry[]): Promise<ManifestEntry[]> {
+    const sizes = await Promise.all(
+      files.map((entry) => this.table.store.size(dataFilePath(this.table, entry, entry.file.name)))
+    )
+    return files.filter((_, index) => sizes[index] !== undefined)
   }
 }

@@ -151,6 +151,8 @@ export class Ledger {
   async #publishErrors(state: State): Promise<void> {
     if (!state.errorFiles) return
     const isCurrent = async () => (await this.peek())?.state.errorFiles?.name === state.errorFiles?.name
+    // Opened anew, which creates it again if it was dropped.
+    this.#errors = undefined
     await (await this.#openErrors()).publish(state, isCurrent)
   }
 

@@ -16,7 +16,15 @@ const SPEC = {
 const EPOCH = { number: 1, id: 'first', sourceId: 'topic' }
 const OPTIONS = { watermarkDelayMs: 5 }
 
-async function openLedger(store = new MemoryStore()) {
+/** Holds the files of bad records that `step` names. */
+async function newStore() {
+  const store = new MemoryStore()
+  for (const from of [0, 2, 4]) await store.write(`db.db/t_errors/bucket-0/bad-${from}`, new Uint8Array())
+  return store
+}
+
+async function openLedger(given?) {
+  const store = given ?? (await newStore())
   const catalog = fileCatalog(store, { ...systemRuntime, sleep: async () => {} })
   return new Ledger(catalog, await catalog.ensureTable(NAME, SPEC))
 }
@@ -103,7 +111,7 @@ describe('a segment', () => {
   })
 
   it('commits once when several workers race with it', async () => {
-    const store = new MemoryStore()
+    const store = await newStore()
     const ledgers = await Promise.all([1, 2, 3].map(() => openLedger(store)))
     const outcomes = await Promise.all(ledgers.map((ledger) => ledger.commit(step(0), OPTIONS)))
     assert.deepEqual(outcomes.map(({ kind }) => kind).sort(), ['committed', 'refused', 'refused'])
@@ -154,7 +162,7 @@ describe('rows and bad records are each committed once', () => {
 
   it('after a crash at any call to the store', async () => {
     for (let at = 0, calls = Infinity; at < calls; at++) {
-      const store = new MemoryStore()
+      const store = await newStore()
       let count = 0
       const dying = intercepted(
         store,
@@ -170,7 +178,7 @@ describe('rows and bad records are each committed once', () => {
 
   it('after a freeze at any call, while another worker takes over', async () => {
     for (let at = 0, hasFrozen = true; hasFrozen; at++) {
-      const store = new MemoryStore()
+      const store = await newStore()
       let count = 0
       let takeover
       await twoCommits(intercepted(store, () => count++ >= at && (takeover ??= finish(store))))

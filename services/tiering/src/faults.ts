@@ -1,4 +1,4 @@
-import { LogError } from '@inlet/log'
+import { LogError, type Position } from '@inlet/log'
 import { PaimonError, messageOf } from '@inlet/paimon'
 import { ProgressError } from '@inlet/progress'
 import { StorageError } from '@inlet/storage'
@@ -15,21 +15,28 @@ export class StopError extends Error {
   }
 }
 
-/** Whether trying again could help. `hasRun` says that this process has had the table going. */
-export function isPassing(error: unknown, hasRun: boolean): boolean {
-  // Credentials that worked may be in the middle of a rotation.
-  if (error instanceof LogError || error instanceof StorageError)
-    return error.code === 'UNAVAILABLE' || (error.code === 'REFUSED' && hasRun)
+/** Whether trying again could help. `mayRotate` says that credentials which worked before may be changing. */
+export function isPassing(error: unknown, mayRotate: { log: boolean; store: boolean }): boolean {
+  if (error instanceof LogError)
+    return error.code === 'UNAVAILABLE' || (error.code === 'REFUSED' && mayRotate.log && !error.resumeAt)
+  if (error instanceof StorageError)
+    return error.code === 'UNAVAILABLE' || (error.code === 'REFUSED' && mayRotate.store)
   if (error instanceof PaimonError) return error.code === 'COMMIT_UNKNOWN'
   return !(error instanceof ProgressError || error instanceof StopError)
 }
 
-/** The cause of a stop, with the command that goes on where there is one. */
-export function explainStop(error: unknown, table: string): string {
+/**
+ * The cause of a stop, with the command that goes on where there is one. A table with no progress on record needs an
+ * offset for every log bucket, which `unrecorded` gives.
+ */
+export function explainStop(error: unknown, table: string, unrecorded: readonly Position[] = []): string {
   const cause = messageOf(error).replace(/\.$/, '')
   const reset = `inlet reset ${shellWord(table)} --to`
-  const offsets = nearestOffsets(error).map(([bucket, offset]) => `${bucket}:${offset}`)
-  if (offsets.length > 0) return `${cause}. To accept that and go on, run: ${reset} ${offsets.join(',')}`
+  const nearest = nearestOffsets(error)
+  if (nearest.length > 0) {
+    const offsets = new Map([...unrecorded.map(({ offset }) => offset).entries(), ...nearest])
+    return `${cause}. To accept that and go on, run: ${reset} ${[...offsets].map((pair) => pair.join(':')).join(',')}`
+  }
 
   const isUnplaced =
     (error instanceof LogError && ['SOURCE_REPLACED', 'TRUNCATED', 'GAP'].includes(error.code)) ||

@@ -107,24 +107,33 @@ export class Intake {
 
   async #apply({ bucket, next }: Chunk, decoding: Promise<DecodeResult> | undefined): Promise<void> {
     const range = this.segment.ranges[bucket]
-    for (let step = decoding; step;) {
-      const result = await step
-      this.#checkLeadingBadRecords(bucket, result)
-      this.segment.add(bucket, result)
+    let reached = range.to.offset
+    try {
+      for (let step = decoding; step;) {
+        const result = await step
+        this.#checkLeadingBadRecords(bucket, result)
+        this.segment.add(bucket, result)
 
-      if (result.firstBad && !this.#tables.errors) {
-        const { offset, reason } = result.firstBad
-        if (offset > range.to.offset) range.to = { offset }
-        const message = `bad record at offset ${offset} of log bucket ${bucket}, and on-error is fail: ${reason}`
-        throw new StopError(message, new Map([[bucket, offset + 1]]))
+        if (result.firstBad && !this.#tables.errors) {
+          reached = result.firstBad.offset
+          const message = `bad record at offset ${reached} of log bucket ${bucket}, and on-error is fail: ${result.firstBad.reason}`
+          throw new StopError(message, new Map([[bucket, reached + 1]]))
+        }
+        if (!result.rest) break
+        reached = result.rest.firstOffset
+        await this.#context.budget.roomFor(this.#account)
+        step = this.#decode(bucket, result.rest)
       }
-      if (!result.rest) break
-      // Should the rest fail, the segment still holds exactly its range.
-      if (result.nextOffset !== undefined) range.to = { offset: result.nextOffset }
-      await this.#context.budget.roomFor(this.#account)
-      step = this.#decode(bucket, result.rest)
+      range.to = next
+    } catch (error) {
+      if (this.isSound && reached > range.to.offset) {
+        // The segment holds part of the chunk, and is sound again once its range says so.
+        this.isSound = false
+        range.to = { ...(await this.#context.log.positionAt(bucket, reached)), leaderEpoch: next.leaderEpoch }
+        this.isSound = true
+      }
+      throw error
     }
-    range.to = next
   }
 
   async #decode(bucket: number, payload: Payload): Promise<DecodeResult> {

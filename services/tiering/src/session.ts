@@ -20,10 +20,12 @@ export interface SessionOptions extends Omit<IntakeOptions, 'onError'> {
   bucketCount: number
   /** Per log bucket, the offset at which the work is done. Without it, the work never is. */
   ends?: number[]
+  /** Per log bucket, the end of what an earlier session may have dropped. That is committed as soon as it is read. */
+  overdue?: number[]
   onCommit(snapshot: Snapshot, segment: OpenSegment): void
 }
 
-export type SessionEnd = { kind: 'finished' } | { kind: 'refused'; reason: string }
+export type SessionEnd = { kind: 'finished'; isCaughtUp: boolean } | { kind: 'refused'; reason: string }
 
 /**
  * Tiers one table from one resume point, until it is told to end or anything goes wrong. Nothing is mended in place:
@@ -92,19 +94,24 @@ export class Session {
   async #fetchLoop(): Promise<void> {
     const { runtime, signal } = this.#context
     const intake = this.#intake
+    let { overdue } = this.#options
     try {
       // Polls once even with nothing to read, since that is when a reader checks its positions.
       do {
         const chunks = await this.#reader.poll(this.#isCaughtUp() ? { ...POLL, maxWaitMs: 0 } : POLL)
         for (const chunk of chunks) {
           await intake.ready()
+          if (intake.segment.isFull && this.#isFetching) {
+            this.#cutAlarm.ringWithin(0)
+            await new Promise<void>((resolve) => (this.#resumeFetching = resolve))
+          }
           if (!this.#isFetching) return
           intake.add(chunk)
           this.#fetched[chunk.bucket] = { offset: chunk.next.offset, time: runtime.now() }
         }
-        if (intake.segment.isFull && this.#isFetching) {
+        if (overdue && this.#hasFetched(overdue)) {
+          overdue = undefined
           this.#cutAlarm.ringWithin(0)
-          await new Promise<void>((resolve) => (this.#resumeFetching = resolve))
         }
       } while (this.#isFetching && !signal.aborted && intake.fault === undefined && !this.#isCaughtUp())
     } catch (error) {
@@ -115,7 +122,11 @@ export class Session {
   }
 
   #isCaughtUp(): boolean {
-    return this.#options.ends?.every((end, bucket) => this.#fetched[bucket].offset >= end) ?? false
+    return this.#options.ends !== undefined && this.#hasFetched(this.#options.ends)
+  }
+
+  #hasFetched(offsets: readonly number[]): boolean {
+    return this.#fetched.every(({ offset }, bucket) => offset >= (offsets.at(bucket) ?? 0))
   }
 
   /** Looks for added log buckets often enough that their first records, too, are committed within the freshness. */
@@ -167,7 +178,7 @@ export class Session {
       const refusal = await this.#commit(segment, !wasFetching && fault === undefined && this.#isCaughtUp())
       if (refusal !== undefined) return { kind: 'refused', reason: refusal }
       if (fault !== undefined) throw fault
-      if (!wasFetching) return { kind: 'finished' }
+      if (!wasFetching) return { kind: 'finished', isCaughtUp: this.#isCaughtUp() }
     }
   }
 

@@ -23,7 +23,7 @@ export async function firstStartPoint(
       : found.buckets.map((range) => (start === 'earliest' ? range.earliest : range.lastStable))
   return {
     epoch: { number: 1, id: runtime.uuid(), sourceId: found.sourceId },
-    positions: offsets.map((offset) => ({ offset }))
+    positions: await Promise.all(offsets.map((offset, bucket) => log.positionAt(bucket, offset)))
   }
 }
 

@@ -11,6 +11,7 @@ const FIRST_RETRY_MS = 250
 const LONGEST_RETRY_MS = 15_000
 /** A run to the ends is a batch job, which must fail rather than wait for good. */
 const BATCH_PATIENCE_MS = 30_000
+const INTERRUPTED = 'interrupted before it had caught up'
 const RESET_POLL_MS = 2000
 
 /** Keeps one table tiering: runs sessions, retries after passing faults, and stops on the others. */
@@ -23,6 +24,7 @@ export class TableTiering {
   #ends: { sourceId: string; offsets: number[] } | undefined
   #epochId: string | undefined
   #hasRun = false
+  #isCaughtUp = false
   #failures: { count: number; since: number } | undefined
 
   constructor(context: TableContext, options: { untilCaughtUp: boolean }) {
@@ -36,13 +38,20 @@ export class TableTiering {
     while (!signal.aborted) {
       try {
         const end = await (await this.#openSession()).run()
-        if (end.kind === 'finished') return undefined
+        if (end.kind === 'finished') {
+          this.#isCaughtUp = end.isCaughtUp
+          break
+        }
         logger.warn(`resuming from the table, which has moved on: ${end.reason}`)
       } catch (error) {
         const failures = (this.#failures ??= { count: 0, since: runtime.now() })
         const isOutOfPatience = this.#untilCaughtUp && runtime.now() - failures.since >= BATCH_PATIENCE_MS
         if (signal.aborted || isOutOfPatience || !this.#isWorthRetrying(error, failures.count)) {
-          const reason = explainStop(error, formatTableName(definition.name))
+          const reason = explainStop(
+            error,
+            formatTableName(definition.name),
+            this.#epochId === undefined ? this.#firstStart?.positions : []
+          )
           logger.error(`stopped: ${reason}`)
           return reason
         }
@@ -51,7 +60,9 @@ export class TableTiering {
         await runtime.sleep(wait, signal)
       }
     }
-    return undefined
+    if (!this.#untilCaughtUp || this.#isCaughtUp) return undefined
+    logger.error(INTERRUPTED)
+    return INTERRUPTED
   }
 
   /** For a stopped table: resolves with true once `inlet reset` has begun a new epoch, or false on the signal. */
@@ -69,14 +80,14 @@ export class TableTiering {
       return !this.#untilCaughtUp && this.#epochId === undefined
     // The network can damage a batch too. And a gap seldom comes alone: the next start names them all.
     if (error instanceof LogError && (error.code === 'CORRUPT' || error.code === 'GAP')) return earlierFailures === 0
-    return isPassing(error, this.#hasRun)
+    return isPassing(error, { store: this.#hasRun, log: this.#hasRun && 'topic' in this.#context.definition.source })
   }
 
   async #openSession(): Promise<Session> {
     const { definition, log, runtime, logger } = this.#context
     const ledger = await this.#openLedger()
+    this.#epochId = (await ledger.peek())?.state.epoch.id ?? this.#epochId
     const { head, progress } = await ledger.resume()
-    this.#epochId = progress?.state.epoch.id ?? this.#epochId
     const errors = definition.onError === 'dead-letter' ? await ledger.errorsTable() : undefined
 
     const found = await log.describe()
@@ -97,6 +108,7 @@ export class TableTiering {
       if (held.length > 0)
         logger.warn(`tiering only up to a transaction that is still open in log buckets ${held.join(', ')}`)
     }
+    const isOverdue = this.#hasRun
     this.#hasRun = true
     logger.info({ offsets: formatOffsets(start.positions), epoch: start.epoch.number }, `tiering ${log.name}`)
     return new Session(this.#context, {
@@ -108,6 +120,7 @@ export class TableTiering {
       leadingBadRecords: head?.totalRecordCount ? undefined : (progress?.state.leadingBadRecords ?? 0),
       bucketCount: this.#ends?.offsets.length ?? found.buckets.length,
       ends: this.#ends?.offsets,
+      overdue: isOverdue ? found.buckets.map((range) => range.lastStable) : undefined,
       onCommit: (snapshot, segment) => this.#report(snapshot, segment)
     })
   }

@@ -21,11 +21,12 @@ export async function resetCommand(
 
     const log = openLog(config, definition, { takeUnfinishedLine: true })
     try {
-      const ledger = new Ledger(catalog, await catalog.ensureTable(name, definition.spec))
-      const plan = await planReset(ledger, log, point)
+      const existing = await catalog.findTable(name)
+      const plan = await planReset(existing && (await new Ledger(catalog, existing).peek())?.state, log, point)
       plan.moves.forEach((move, bucket) => console.log(`log bucket ${bucket}: ${describeMove(move)}`))
       if (!flags.yes) await confirm(`Reset ${tableName}?`)
-      console.log(`${tableName} was reset in snapshot ${(await plan.apply())?.id}`)
+      const ledger = new Ledger(catalog, await catalog.ensureTable(name, definition.spec))
+      console.log(`${tableName} was reset in snapshot ${(await ledger.reset(plan.targetOf))?.id}`)
     } catch (error) {
       throw error instanceof ResetError ? new UsageError(error.message) : error
     } finally {

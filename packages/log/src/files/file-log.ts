@@ -1,8 +1,9 @@
 import { LogError } from '../errors.ts'
 import type { BucketRange, Log, LogDescription, LogReader, ReadOptions } from '../log.ts'
+import type { Position } from '../records/records.ts'
 import { FileReader } from './file-reader.ts'
 import { LineCounter } from './line-counter.ts'
-import { LineCursor, type LineOptions } from './line-cursor.ts'
+import { LineCursor, type LineOptions, prefixBefore } from './line-cursor.ts'
 import { SourceFile } from './source-file.ts'
 
 const SOURCE_ID = 'files'
@@ -43,6 +44,12 @@ class FileLog implements Log {
 
   async offsetsAt(): Promise<number[]> {
     throw new LogError('REFUSED', `${this.name} cannot be read from a time: lines have no timestamps`)
+  }
+
+  async positionAt(bucket: number, offset: number): Promise<Position> {
+    const source = { path: this.#options.files[bucket], bucket }
+    const { bytes, crc } = await SourceFile.use(source, this.#closed.signal, (file) => prefixBefore(file, offset))
+    return { offset, prefix: { bytes, crc } }
   }
 
   read({ sourceId, positions, until }: ReadOptions): LogReader {

@@ -43,7 +43,7 @@ export class LineCursor {
     // A position is checked once even when nothing is wanted after it.
     if (done && this.#exhaustedAt >= 0) return undefined
     return SourceFile.use(this.#source, signal, async (file) => {
-      const prefix = (this.#prefix ??= await this.#seek(file))
+      const prefix = (this.#prefix ??= await prefixBefore(file, this.#offset))
       const size = await prefix.check(file, AUDIT_BYTES)
       if (size === this.#exhaustedAt) return undefined
 
@@ -59,20 +59,6 @@ export class LineCursor {
       this.#exhaustedAt = size
       return undefined
     })
-  }
-
-  async #seek(file: SourceFile): Promise<ReadPrefix> {
-    const counter = new LineCounter()
-    await counter.scan(file, this.#offset)
-    const lines = counter.lines + (counter.unfinished ? 1 : 0)
-    if (lines < this.#offset) {
-      throw file.error('TRUNCATED', `has ${lines} lines, but reading was to go on at offset ${this.#offset}`, lines)
-    }
-    // The counter holds back half a code unit, but here it belongs to the line that is being passed.
-    if (counter.lines < this.#offset && (counter.prefix.bytes === 0 || (await file.encoding()).unit === 2)) {
-      counter.prefix.extend(await file.read(counter.prefix.bytes, Buffer.alloc(1)))
-    }
-    return counter.prefix
   }
 
   /** Passes the line end of a line that was taken without one. False while that is still missing. */
@@ -138,4 +124,19 @@ export class LineCursor {
       payload: { format: 'lines', bytes: toUtf8(text, encoding), firstOffset, timestamp: now() }
     } satisfies Chunk
   }
+}
+
+/** The bytes before the line at `offset`. */
+export async function prefixBefore(file: SourceFile, offset: number): Promise<ReadPrefix> {
+  const counter = new LineCounter()
+  await counter.scan(file, offset)
+  const lines = counter.lines + (counter.unfinished ? 1 : 0)
+  if (lines < offset) {
+    throw file.error('TRUNCATED', `has ${lines} lines, but reading was to go on at offset ${offset}`, lines)
+  }
+  // The counter holds back half a code unit, but here it belongs to the line that is being passed.
+  if (counter.lines < offset && (counter.prefix.bytes === 0 || (await file.encoding()).unit === 2)) {
+    counter.prefix.extend(await file.read(counter.prefix.bytes, Buffer.alloc(1)))
+  }
+  return counter.prefix
 }

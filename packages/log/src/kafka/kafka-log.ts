@@ -1,5 +1,6 @@
 import { LogError } from '../errors.ts'
 import type { Log, LogDescription, LogReader, ReadOptions } from '../log.ts'
+import type { Position } from '../records/records.ts'
 import type { KafkaConnection } from './broker-connection.ts'
 import { KafkaReader, type ReaderOptions } from './kafka-reader.ts'
 import { fetchOffsetsAt, fetchRanges } from './offsets.ts'
@@ -45,6 +46,10 @@ export class KafkaLog implements Log {
 
   offsetsAt(time: number): Promise<number[]> {
     return this.#withLeaders((view) => fetchOffsetsAt(this.#locator, view, time))
+  }
+
+  async positionAt(_bucket: number, offset: number): Promise<Position> {
+    return { offset }
   }
 
   read(options: ReadOptions): LogReader {

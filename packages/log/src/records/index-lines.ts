@@ -9,12 +9,12 @@ const SPACE = 0x20
 export function indexLines(
   bytes: Buffer,
   first: { firstOffset: number; timestamp: number },
-  targetBytes: number,
+  { targetBytes, maxRecords = Infinity }: { targetBytes: number; maxRecords?: number },
   index: RecordIndex
 ): { at: number; offset: number } {
   let at = 0
   let offset = first.firstOffset
-  for (; at < bytes.length && at <= targetBytes; offset++) {
+  for (; at < bytes.length && at <= targetBytes && index.count < maxRecords; offset++) {
     let lineEnd = bytes.indexOf(LINE_FEED, at)
     if (lineEnd < 0) lineEnd = bytes.length
     if (!isBlank(bytes, at, lineEnd)) {

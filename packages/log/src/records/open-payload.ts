@@ -20,6 +20,8 @@ export interface PayloadLimits {
   maxBatchBytes: number
   /** Stop after the batch or line that takes the decompressed data past this. */
   targetBytes: number
+  /** Give no more records than this, however small they are. */
+  maxRecords?: number
 }
 
 export interface OpenedPayload {
@@ -53,7 +55,7 @@ export async function openPayload(payload: Payload, limits: PayloadLimits): Prom
   const { at, offset } =
     payload.format === 'kafka'
       ? indexBatches(bytes, payload.firstOffset, limits, inPlace ? undefined : output)
-      : indexLines(bytes, payload, limits.targetBytes, index)
+      : indexLines(bytes, payload, limits, index)
 
   const records = index.over(inPlace ? bytes : output.bytes.subarray(0, output.length))
   if (at >= bytes.length) return { records }
@@ -82,12 +84,18 @@ function indexBatches(bytes: Buffer, firstOffset: number, limits: PayloadLimits,
   let at = 0
   let offset = firstOffset
   let opened = 0
-  while (at < bytes.length && opened <= limits.targetBytes) {
+  const { targetBytes, maxRecords = Infinity } = limits
+  while (at < bytes.length && opened <= targetBytes && index.count < maxRecords) {
     try {
       opened += openBatch(bytes, at, offset, limits.maxBatchBytes, scratch)
     } catch (error) {
       if (at === 0) throw error
       break
+    }
+    if (index.count > maxRecords) {
+      // The rest opens this batch again, from its first record that is left.
+      index.count = maxRecords
+      return { at, offset: index.offsets[maxRecords] }
     }
     offset = Math.max(offset, offsetAfterBatch(bytes, at))
     at += batchSize(bytes, at)

@@ -59,7 +59,11 @@ export function fileCatalog(store: Store, runtime: Runtime = systemRuntime): Cat
 /** The schema that an existing table needs to serve as `spec`: itself, or its next version with changed options. */
 function adopt(name: TableName, existing: TableSchema, spec: TableSpec): TableSchema {
   assertCompatible(name, existing, spec)
-  const kept = Object.entries(existing.options).filter(([key]) => !isWatermarkOption(key) || !hasWatermark(spec))
+  if (watermarkColumn(existing) !== undefined && watermarkColumn(spec) === undefined) {
+    // Snapshots would get the watermark of another clock than the one that the table tells its readers of.
+    throw incompatible(name, [`watermark: the table has one on ${watermarkColumn(existing)}, but none was asked for`])
+  }
+  const kept = Object.entries(existing.options).filter(([key]) => !/^(fluss\.)?schema\.watermark\./.test(key))
   // Existing directories were named by the table's own setting.
   const stated = Object.entries(spec.options).filter(([key]) => key !== 'partition.legacy-name' && key !== 'bucket')
   const options = Object.fromEntries([...kept, ...stated])
@@ -67,14 +71,22 @@ function adopt(name: TableName, existing: TableSchema, spec: TableSpec): TableSc
   return isDeepStrictEqual(options, { ...existing.options }) ? existing : { ...existing, id: existing.id + 1, options }
 }
 
-const isWatermarkOption = (key: string) => key.startsWith('schema.watermark.')
-const hasWatermark = (spec: TableSpec) => Object.keys(spec.options).some(isWatermarkOption)
+/** The column that the table's watermark is defined on, as Flink or Fluss store it. */
+export function watermarkColumn({ options }: TableSpec): string | undefined {
+  return options['schema.watermark.0.rowtime'] ?? options['fluss.schema.watermark.0.rowtime']
+}
 
 export function assertCompatible(name: TableName, existing: TableSchema, spec: TableSpec): void {
   const differences = schemaDifferences(existing, spec)
-  if (differences.length === 0) return
+  if (differences.length > 0) throw incompatible(name, differences)
+}
+
+function incompatible(name: TableName, differences: readonly string[]): PaimonError {
   const list = differences.map((difference) => `\n  - ${difference}`).join('')
-  throw new PaimonError('INCOMPATIBLE', `the stored table ${formatTableName(name)} differs from its definition:${list}`)
+  return new PaimonError(
+    'INCOMPATIBLE',
+    `the stored table ${formatTableName(name)} differs from its definition:${list}`
+  )
 }
 
 class SchemaFiles {

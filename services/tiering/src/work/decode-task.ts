@@ -1,13 +1,13 @@
 import { type BadRecord, type Decoder, createDecoder } from '@inlet/decode'
 import { type Records, openPayload } from '@inlet/log/records'
-import { type Route, Router, release } from '@inlet/paimon'
+import { type Field, type Route, Router, release } from '@inlet/paimon'
 import type { Data } from 'apache-arrow'
 import { errorColumns } from './error-rows.ts'
 import { Packer } from './pack.ts'
 import { millisReader, systemColumns } from './system-columns.ts'
 import type { DecodePlan, DecodeResult, DecodeTask, PackedRun } from './tasks.ts'
 
-/** How much of a highly compressed payload one task opens. */
+/** Bounds both what one task opens of a highly compressed payload, and the rows that it makes of tiny records. */
 const TARGET_BYTES = 8 * 1024 * 1024
 
 interface Tools {
@@ -32,7 +32,12 @@ const packer = new Packer()
 /** Turns a payload into packed runs, one per bucket that it touches. One call at a time per thread. */
 export async function decode(task: DecodeTask): Promise<DecodeResult> {
   const { plan, payload } = task
-  const { records, rest } = await openPayload(payload, { maxBatchBytes: plan.maxBatchBytes, targetBytes: TARGET_BYTES })
+  const maxRecords = Math.ceil(TARGET_BYTES / leastRowBytes(plan.schema.fields))
+  const { records, rest } = await openPayload(payload, {
+    maxBatchBytes: plan.maxBatchBytes,
+    targetBytes: TARGET_BYTES,
+    maxRecords
+  })
 
   let rows = decodeRows(task, records)
   const firstBad = rows.bad.at(0)
@@ -66,11 +71,19 @@ export async function decode(task: DecodeTask): Promise<DecodeResult> {
     eventTime,
     firstBad: firstBad && { offset: records.offsets[firstBad.index], reason: firstBad.reason },
     badBeforeFirstRow: rows.bad.filter(({ index }) => index < firstRow).length,
-    nextOffset: records.count > 0 ? records.offsets[records.count - 1] + 1 : undefined,
     rest
   }
   if (rest?.bytes.buffer !== payload.bytes.buffer) release(payload.bytes)
   return result
+}
+
+/** About what a row takes in memory even when its record names no column. */
+function leastRowBytes(fields: readonly Field[]): number {
+  return fields.reduce((sum, { type }) => {
+    if (type.kind === 'ROW') return sum + 1 + leastRowBytes(type.fields)
+    if (type.kind === 'BINARY') return sum + 4 + type.length
+    return sum + (type.kind === 'DECIMAL' ? 16 : 8)
+  }, 0)
 }
 
 function decodeRows({ plan, bucket }: DecodeTask, records: Records): Rows {

@@ -61,8 +61,6 @@ export interface DecodeResult {
   /** For a table with no errors table, the result covers only the records before this one. */
   firstBad?: BadRecordNote
   badBeforeFirstRow: number
-  /** The offset after the last record opened, if there was one. */
-  nextOffset?: number
   /** What was left undecoded to keep the result small. */
   rest?: Payload
 }
