@@ -35,7 +35,7 @@ export async function writeClickstream(file: string, count: number, days?: numbe
     event_id: 1e9 + index,
     user_id: below(1e7),
     session: hex() + hex(),
-    url: `/products/${below(1e6)}?ref=${hex()}`,
+    url: `/en-gb/products/p${below(1e6)}?ref=${hex()}`,
     country: COUNTRIES[below(COUNTRIES.length)],
     action: ACTIONS[below(ACTIONS.length)],
     price: below(100_000) / 100,

@@ -8,8 +8,19 @@ export interface Config {
   namespace: string
   kafka?: KafkaConfig
   s3?: S3Config
-  tiering: { memoryBytes: number }
+  /** A `redis://` or `rediss://` address, which may hold a password. With it, many workers share the tables. */
+  redis?: string
+  tiering: { memoryBytes: number; sessionTimeoutMs: number }
+  server: ServerConfig
   tables: TableDefinition[]
+}
+
+export interface ServerConfig {
+  listen: { host: string; port: number }
+  /** As written. Unset means tokens if there are any. */
+  auth?: 'none' | 'tokens'
+  /** `*` in a pattern stands for any text. */
+  tokens: { token: string; tables: string[] }[]
 }
 
 export interface KafkaConfig {

@@ -3,12 +3,13 @@ import { readFile } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { parseSize } from '@inlet/paimon/schema'
 import { ConfigError, type ConfigProblem, readFailure } from './config-error.ts'
-import { readKafka, readS3, warehouse } from './connections.ts'
+import { readKafka, readS3, redisAddress, warehouse } from './connections.ts'
 import type { Config } from './definitions.ts'
 import { Entry } from './entry.ts'
 import { fileText } from './file-text.ts'
+import { readServer } from './server.ts'
 import { readTables } from './tables.ts'
-import { choice, size, text } from './values.ts'
+import { choice, duration, size, text } from './values.ts'
 import type { Environment } from './variables.ts'
 import { parseYaml } from './yaml-document.ts'
 
@@ -34,18 +35,22 @@ export async function loadConfig(file: string, env: Environment = process.env): 
 
 function readConfig(root: Entry, file: string): Config {
   const directory = dirname(file)
-  const block = root.block(['warehouse', 'namespace', 'catalog', 'metastore', 'kafka', 's3', 'tiering', 'tables'], {
-    notYet: ['redis', 'schema-registry', 'server'],
-    // A home for anchors, as in Compose files.
-    ignore: /^x-/
-  })
+  const block = root.block(
+    ['warehouse', 'namespace', 'catalog', 'metastore', 'kafka', 's3', 'redis', 'tiering', 'server', 'tables'],
+    {
+      notYet: ['schema-registry'],
+      // A home for anchors, as in Compose files.
+      ignore: /^x-/
+    }
+  )
   for (const catalog of [block.get('catalog'), block.get('metastore')]) {
     if (catalog?.isMapping) catalog.report('a REST or other catalog is not supported yet')
     else catalog?.read(catalogKind)
   }
   const location = block.require('warehouse')?.read(warehouse(directory)) ?? ''
-  const tiering = block.get('tiering')?.block(['memory'], { notYet: ['listen'] })
+  const tiering = block.get('tiering')?.block(['memory', 'session-timeout'], { notYet: ['listen'] })
   const [kafka, s3, tables] = [block.get('kafka'), block.get('s3'), block.get('tables')]
+  const redis = block.get('redis')?.read(redisAddress)
   return {
     file,
     warehouse: location,
@@ -53,7 +58,12 @@ function readConfig(root: Entry, file: string): Config {
       block.get('namespace')?.read(namespaceName) ?? createHash('sha256').update(location).digest('hex').slice(0, 12),
     ...(kafka && { kafka: readKafka(kafka, directory) }),
     ...(s3 && { s3: readS3(s3) }),
-    tiering: { memoryBytes: tiering?.get('memory')?.read(size('16mb', '1tb')) ?? parseSize('256mb') },
+    ...(redis && { redis }),
+    tiering: {
+      memoryBytes: tiering?.get('memory')?.read(size('16mb', '1tb')) ?? parseSize('256mb'),
+      sessionTimeoutMs: tiering?.get('session-timeout')?.read(duration('1s', '30min')) ?? 10_000
+    },
+    server: readServer(block.get('server')),
     tables: tables ? readTables(tables, { directory, hasKafka: kafka !== undefined }) : []
   }
 }

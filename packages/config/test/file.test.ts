@@ -9,7 +9,13 @@ import { assertProblems, directory, file, load, loadTable, oneTable, problemsOf 
 
 test('a warehouse is enough', async () => {
   const { namespace, ...config } = await load('warehouse: ./lake')
-  assert.deepEqual(config, { file, warehouse: join(directory, 'lake'), tiering: { memoryBytes: 2 ** 28 }, tables: [] })
+  assert.deepEqual(config, {
+    file,
+    warehouse: join(directory, 'lake'),
+    tiering: { memoryBytes: 2 ** 28, sessionTimeoutMs: 10_000 },
+    server: { listen: { host: '127.0.0.1', port: 8080 }, auth: undefined, tokens: [] },
+    tables: []
+  })
   assert.equal((await load('warehouse: lake/')).namespace, namespace)
   assert.notEqual((await load('warehouse: pond')).namespace, namespace)
   assert.equal((await load('warehouse: s3a://bucket/a b/')).warehouse, 's3://bucket/a b')
@@ -57,9 +63,9 @@ kafka:
   ssl:
   sasl: { mechanism: gssapi, username: u }
 s3: { accessKey: a, endpoint: localhost:9000, secret-key: '\${UNSET}' }
-redis: redis://127.0.0.1
+redis: 127.0.0.1
 schema-registry: { url: http://127.0.0.1 }
-server: {}
+server: { listen: 8080 }
 metastore: rest
 catalog: { uri: http://127.0.0.1 }`,
     /^1: tiering.listen: not supported yet/,
@@ -72,9 +78,9 @@ catalog: { uri: http://127.0.0.1 }`,
     /^8: s3: unknown key "accessKey"; did you mean access-key/,
     /^8: s3.endpoint: must be an http/,
     /^8: s3.secret-key: the environment variable UNSET is not set/,
-    /^9: redis: not supported yet/,
+    /^9: redis: must be a redis/,
     /^10: schema-registry: not supported yet/,
-    /^11: server: not supported yet/,
+    /^11: server\.listen: must be host:port/,
     /^12: metastore: rest is not supported yet/,
     /^13: catalog: .*not supported yet/
   )
@@ -168,7 +174,7 @@ test('no message repeats a secret', async () => {
       '&hunter2'
     ].map(password),
     'warehouse: s3://key:hunter2@bucket',
-    'warehouse: w\nredis: redis://:hunter2@host',
+    'warehouse: w\nredis: http://:hunter2@host',
     'warehouse: w\ns3: { endpoint: "http://key:hunter2@host" }',
     'warehouse: w\ns3: { secret-key:hunter2 }',
     'warehouse: w\ns3: { secret-key: a,hunter2 }',

@@ -1,2 +1,3 @@
 export { createDecoder } from './create-decoder.ts'
 export type * from './decoder.ts'
+export { millisReader, systemColumns } from './system-columns.ts'

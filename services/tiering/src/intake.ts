@@ -6,7 +6,6 @@ import type { Account } from './buffer/memory-budget.ts'
 import { OpenSegment } from './buffer/open-segment.ts'
 import type { TableContext } from './context.ts'
 import { StopError } from './faults.ts'
-import type { StartPoint } from './start-point.ts'
 import type { DecodePlan, DecodeResult } from './work/tasks.ts'
 
 const FILES_AT_ONCE = 8
@@ -15,7 +14,9 @@ const MAX_LEADING_BAD_RECORDS = 100
 
 export interface IntakeOptions {
   tables: { data: Table; errors?: Table }
-  start: StartPoint
+  epoch: number
+  /** The log buckets to read, and where each starts. */
+  positions: ReadonlyMap<number, Position>
   /** Undefined once the table has rows. */
   leadingBadRecords: number | undefined
   onError(error: unknown): void
@@ -60,9 +61,9 @@ export class Intake {
       maxBatchBytes: source.maxBatchBytes,
       eventTimeColumn: definition.watermark.column,
       errorFields: options.tables.errors?.schema.fields,
-      epoch: options.start.epoch.number
+      epoch: options.epoch
     }
-    this.segment = new OpenSegment(this.#tables, this.#writing, options.start.positions)
+    this.segment = new OpenSegment(this.#tables, this.#writing, options.positions)
   }
 
   /** Resolves when both the threads and the memory budget can take more. */
@@ -88,11 +89,7 @@ export class Intake {
   cut(): Promise<OpenSegment> {
     return this.#inOrder(() => {
       const sealed = this.segment
-      this.segment = new OpenSegment(
-        this.#tables,
-        this.#writing,
-        sealed.ranges.map((range): Position => range.to)
-      )
+      this.segment = new OpenSegment(this.#tables, this.#writing, sealed.ends)
       return sealed
     })
   }
@@ -106,7 +103,7 @@ export class Intake {
   }
 
   async #apply({ bucket, next }: Chunk, decoding: Promise<DecodeResult> | undefined): Promise<void> {
-    const range = this.segment.ranges[bucket]
+    const range = this.segment.rangeOf(bucket)
     let reached = range.to.offset
     try {
       for (let step = decoding; step;) {

@@ -5,6 +5,7 @@ import { Alarm, within } from './alarm.ts'
 import type { OpenSegment } from './buffer/open-segment.ts'
 import type { TableContext } from './context.ts'
 import { Intake, type IntakeOptions } from './intake.ts'
+import type { StartPoint } from './start-point.ts'
 
 const POLL = { maxBytes: 4 * 1024 * 1024, maxWaitMs: 500 }
 /** A commit waits this long to learn which log buckets are idle. Without an answer, none is. */
@@ -12,7 +13,8 @@ const DESCRIBE_WAIT_MS = 1000
 const LAST_DESCRIBE_WAIT_MS = 10_000
 const LONGEST_WATCH_MS = 10_000
 
-export interface SessionOptions extends Omit<IntakeOptions, 'onError'> {
+export interface SessionOptions extends Omit<IntakeOptions, 'onError' | 'epoch' | 'positions'> {
+  start: StartPoint
   ledger: Ledger
   /** Set when the table has no progress yet. */
   isFirst: boolean
@@ -55,10 +57,10 @@ export class Session {
 
     let onError: IntakeOptions['onError'] = () => {}
     this.#writeFailure = new Promise((_, reject) => (onError = reject))
-    this.#intake = new Intake(context, { ...options, onError })
+    const positions = new Map(start.positions.entries())
+    this.#intake = new Intake(context, { ...options, epoch: start.epoch.number, positions, onError })
     this.#intake.watermark = Number(options.watermark ?? -Infinity)
 
-    const positions = new Map(start.positions.entries())
     this.#reader = context.log.read({
       sourceId: start.epoch.sourceId,
       positions,
@@ -154,7 +156,7 @@ export class Session {
     for (let bucket = this.#fetched.length; bucket < count; bucket++) {
       const position = { offset: 0 }
       this.#fetched.push({ ...position, time: this.#context.runtime.now() })
-      this.#intake.segment.addBucket(position)
+      this.#intake.segment.addBucket(bucket, position)
       this.#reader.assign(bucket, position)
     }
   }
@@ -190,7 +192,7 @@ export class Session {
     const [files, found] = await Promise.all([segment.flush(), describing])
     if (this.#ended.signal.aborted) return 'the session has ended'
 
-    const ranges = this.#markIdle(segment.ranges, found, isAtEnds)
+    const ranges = this.#markIdle([...segment.ranges.values()], found, isAtEnds)
     const outcome = await ledger.commit(
       { ...files, ranges, epoch: start.epoch, isFirst: this.#isFirst },
       { watermarkDelayMs: definition.watermark.delayMs }

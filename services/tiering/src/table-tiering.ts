@@ -147,7 +147,7 @@ export class TableTiering {
     const { logger, definition } = this.#context
     this.#failures = undefined
     this.#epochId ??= this.#firstStart?.epoch.id
-    const offsets = formatOffsets(ranges.map((range) => range.to))
+    const offsets = formatOffsets([...ranges.values()].map((range) => range.to))
     logger.info(
       { snapshot: snapshot.id, ...counts, offsets, watermark: formatWatermark(snapshot.watermark) },
       'committed'

@@ -4,7 +4,7 @@ import type { Table } from '../catalog/table.ts'
 import type { Field } from '../schema/types.ts'
 import { assertReadable } from '../schema/write-options.ts'
 import { liveFiles } from './plan.ts'
-import { readDataFile } from './read-file.ts'
+import { readSplit, splitsOf } from './split.ts'
 
 /** All rows of a snapshot. Within a partition and bucket, the first written comes first. */
 export async function* scan(
@@ -13,5 +13,5 @@ export async function* scan(
   fields: readonly Field[] = table.schema.fields
 ): AsyncGenerator<RecordBatch> {
   assertReadable(table.schema)
-  for (const entry of await liveFiles(table, snapshot)) yield* readDataFile(table, entry, fields)
+  for (const split of splitsOf(table, await liveFiles(table, snapshot))) yield* readSplit(table, split, fields)
 }

@@ -1,4 +1,5 @@
 export { PaimonError, messageOf } from '../errors.ts'
+export { makeColumn } from '../read/columns.ts'
 export { arrowField, arrowSchema } from './arrow-types.ts'
 export type { TableName, TableSchema, TableSpec } from './table-spec.ts'
 export { type DataType, type Field, MAX_LENGTH, formatType, isNested, quoteName, unitsPerMilli } from './types.ts'

@@ -13,8 +13,8 @@ const NO_PARTITION = '\0'.repeat(12)
 
 /** Everything read from a table's log since the last cut. */
 export class OpenSegment {
-  /** Indexed by log bucket. */
-  readonly ranges: Range[] = []
+  /** By log bucket. */
+  readonly ranges = new Map<number, Range>()
   readonly counts: RecordCounts = { rows: 0, bad: 0, skipped: 0, late: 0 }
   /** The first bad record's place and reason, for the log. */
   firstBad: string | undefined
@@ -25,19 +25,34 @@ export class OpenSegment {
   readonly #partitions = new Map<string, { offsets: number[]; lastResult: number }>()
   #resultCount = 0
 
-  constructor(tables: { data: Table; errors?: Table }, context: WriteContext, positions: readonly Position[]) {
+  constructor(
+    tables: { data: Table; errors?: Table },
+    context: WriteContext,
+    positions: ReadonlyMap<number, Position>
+  ) {
     this.#schema = tables.data.schema
     this.#data = new TableBuffers(tables.data, context)
     this.#errors = tables.errors && new TableBuffers(tables.errors, context)
-    for (const position of positions) this.addBucket(position)
+    for (const [bucket, position] of positions) this.addBucket(bucket, position)
   }
 
   get isFull(): boolean {
     return this.#data.fileCount >= MAX_FILES
   }
 
-  addBucket(position: Position): void {
-    this.ranges.push({ bucket: this.ranges.length, from: position.offset, to: position })
+  addBucket(bucket: number, position: Position): void {
+    this.ranges.set(bucket, { bucket, from: position.offset, to: position })
+  }
+
+  rangeOf(bucket: number): Range {
+    const range = this.ranges.get(bucket)
+    if (!range) throw new Error(`log bucket ${bucket} is not being read`)
+    return range
+  }
+
+  /** Where each log bucket goes on after this segment. */
+  get ends(): Map<number, Position> {
+    return new Map([...this.ranges].map(([bucket, { to }]) => [bucket, to]))
   }
 
   /** Takes over the result's buffers. The caller moves the range's end once a whole chunk is in. */
@@ -59,7 +74,7 @@ export class OpenSegment {
       partition.lastResult = this.#resultCount
     }
 
-    const range = this.ranges[bucket]
+    const range = this.rangeOf(bucket)
     if (eventTime !== undefined) range.eventTime = Math.max(range.eventTime ?? -Infinity, eventTime)
     if (firstBad) this.firstBad ??= `log bucket ${bucket}, offset ${firstBad.offset}: ${firstBad.reason}`
     for (const kind of ['rows', 'bad', 'skipped', 'late'] as const) this.counts[kind] += counts[kind]

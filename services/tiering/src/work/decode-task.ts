@@ -1,10 +1,9 @@
-import { type BadRecord, type Decoder, createDecoder } from '@inlet/decode'
+import { type BadRecord, type Decoder, createDecoder, millisReader, systemColumns } from '@inlet/decode'
 import { type Records, openPayload } from '@inlet/log/records'
 import { type Field, type Route, Router, release } from '@inlet/paimon'
 import type { Data } from 'apache-arrow'
 import { errorColumns } from './error-rows.ts'
 import { Packer } from './pack.ts'
-import { millisReader, systemColumns } from './system-columns.ts'
 import type { DecodePlan, DecodeResult, DecodeTask, PackedRun } from './tasks.ts'
 
 /** Bounds both what one task opens of a highly compressed payload, and the rows that it makes of tiny records. */

@@ -1,8 +1,7 @@
-import type { BadRecord } from '@inlet/decode'
+import { type BadRecord, systemColumns } from '@inlet/decode'
 import { type Records, readHeaders } from '@inlet/log/records'
 import { type Datum, type Field, arrowField, buildColumn, makeColumn, parseType } from '@inlet/paimon'
 import type { Data, DataType } from 'apache-arrow'
-import { systemColumns } from './system-columns.ts'
 
 const [TEXT, BYTES, INT] = ['STRING', 'BYTES', 'INT'].map(parseType)
 

@@ -1,5 +1,5 @@
 import type { Records } from '@inlet/log/records'
-import { type DataType, type Field, arrowField, makeColumn, unitsPerMilli } from '@inlet/paimon'
+import { type DataType, type Field, arrowField, makeColumn, unitsPerMilli } from '@inlet/paimon/schema'
 import type { Data } from 'apache-arrow'
 
 const TWO_TO_32 = 2 ** 32

@@ -1,0 +1,26 @@
+import type { CommandSet } from './command-set.ts'
+
+export const tieringCommands: CommandSet = (command, configFile) => {
+  command('run', 'Run everything in one process. For now, that is tiering.', 'inlet run -c inlet.yaml').action(
+    async () => {
+      await (await import('../commands/tier.ts')).tierCommand(configFile(), {})
+    }
+  )
+
+  command('tier', 'Tier every table in the configuration. SIGTERM commits and exits.', 'inlet tier --until-caught-up')
+    .option('--until-caught-up', 'tier up to the ends seen at the start, commit and exit')
+    .action(async (flags: { untilCaughtUp?: boolean }) => {
+      await (await import('../commands/tier.ts')).tierCommand(configFile(), flags)
+    })
+
+  command(
+    'reset <table>',
+    "Move a table's resume point. Records may be skipped or tiered again.",
+    'inlet reset shop.orders --to 0:120,1:40'
+  )
+    .requiredOption('--to <point>', 'earliest, latest, or bucket:offset pairs')
+    .option('-y, --yes', 'do not ask first; needed without a terminal')
+    .action(async (table: string, flags: { to: string; yes?: boolean }) => {
+      await (await import('../commands/reset.ts')).resetCommand(configFile(), table, flags)
+    })
+}
