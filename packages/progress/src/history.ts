@@ -30,6 +30,32 @@ export interface Progress {
   partitionOffsets: PartitionOffset[]
 }
 
+/** Our newest progress at or before a snapshot. Undefined when none is left, or the table was never tiered. */
+export async function progressAt(table: Table, snapshot: Snapshot): Promise<Progress | undefined> {
+  for (let at: Snapshot | undefined = snapshot; at; at = await table.snapshots.get(at.id - 1)) {
+    const progress = progressIn(table, at)
+    if (progress) return progress
+  }
+  return undefined
+}
+
+function progressIn(table: Table, snapshot: Snapshot): Progress | undefined {
+  const { [STATE_PROPERTY]: state, [OFFSETS_PROPERTY]: offsets } = snapshot.properties ?? {}
+  if (snapshot.commitUser !== COMMIT_USER || state === undefined) return undefined
+  try {
+    return {
+      snapshot,
+      state: parseState(state),
+      partitionOffsets: isPartitioned(table) ? parsePartitionOffsets(offsets) : []
+    }
+  } catch (cause) {
+    const place = `snapshot ${snapshot.id} of ${formatTableName(table.name)}`
+    throw new ProgressError('UNREADABLE', `cannot read ${STATE_PROPERTY} in ${place}: ${messageOf(cause)}`, { cause })
+  }
+}
+
+const isPartitioned = (table: Table) => table.schema.partitionKeys.length > 0
+
 interface Walk {
   head: Snapshot
   progress: Progress | undefined
@@ -59,7 +85,7 @@ export class History {
     ) {
       // Ids come round again after a rollback; the names of manifest lists do not.
       if (snapshot.deltaManifestList === this.#lastWalk?.head.deltaManifestList) known = this.#lastWalk
-      const progress = known ? undefined : this.#progressIn(snapshot)
+      const progress = known ? undefined : progressIn(this.#table, snapshot)
       if (progress) known = { progress, nextSequence: progress.state.nextSequence }
       if (known) break
       foreign.push(snapshot)
@@ -83,28 +109,15 @@ export class History {
   }
 
   properties(state: State, partitionOffsets: readonly PartitionOffset[]): Record<string, string> {
-    const offsets = this.#isPartitioned() ? stringifyPartitionOffsets(partitionOffsets) : stringifyBucketOffsets(state)
+    const offsets = isPartitioned(this.#table)
+      ? stringifyPartitionOffsets(partitionOffsets)
+      : stringifyBucketOffsets(state)
     return { [OFFSETS_PROPERTY]: offsets, [STATE_PROPERTY]: stringifyState(state) }
   }
 
   /** Keeps other writers' expiry away from this snapshot of ours. */
   hold(snapshot: Snapshot): Promise<void> {
     return holdSnapshot(this.#table, CONSUMER_ID, snapshot.id)
-  }
-
-  #progressIn(snapshot: Snapshot): Progress | undefined {
-    const { [STATE_PROPERTY]: state, [OFFSETS_PROPERTY]: offsets } = snapshot.properties ?? {}
-    if (snapshot.commitUser !== COMMIT_USER || state === undefined) return undefined
-    try {
-      return {
-        snapshot,
-        state: parseState(state),
-        partitionOffsets: this.#isPartitioned() ? parsePartitionOffsets(offsets) : []
-      }
-    } catch (cause) {
-      const place = `snapshot ${snapshot.id} of ${formatTableName(this.#table.name)}`
-      throw new ProgressError('UNREADABLE', `cannot read ${STATE_PROPERTY} in ${place}: ${messageOf(cause)}`, { cause })
-    }
   }
 
   async #hasTieredRows(head: Snapshot): Promise<boolean> {
@@ -115,9 +128,5 @@ export class History {
     }
     this.#checkedUntiered = head.deltaManifestList
     return false
-  }
-
-  #isPartitioned(): boolean {
-    return this.#table.schema.partitionKeys.length > 0
   }
 }

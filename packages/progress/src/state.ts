@@ -1,4 +1,5 @@
 // The snapshot property `inlet.state`. Every later release must read what this one writes.
+import type { ManifestEntry } from '@inlet/paimon'
 import { z } from 'zod'
 
 const STATE_VERSION = 1
@@ -25,7 +26,7 @@ const stateJson = z.object({
   /** Indexed by log bucket. One beyond the end is new, and is read from offset 0. */
   buckets: z.array(z.object({ position, eventTime: z.number().optional() })),
   nextSequence: sequenceNumber,
-  /** The first sequence number of each epoch, which tells a file's epoch from its manifest entry. */
+  /** The first sequence number of each epoch, or its first row id where rows are tracked. It tells a file's epoch. */
   epochStarts: z.array(sequenceNumber),
   /** Bad records so far in this epoch, counted only while the table has no rows. */
   leadingBadRecords: natural,
@@ -54,4 +55,10 @@ export function stringifyState(state: State): string {
 
 export function resumeOffset(state: Pick<State, 'buckets'>, bucket: number): number {
   return state.buckets.at(bucket)?.position.offset ?? 0
+}
+
+/** The number of the epoch that a split's main file was tiered in, or 0 if the file is older than the first. */
+export function epochOfSplit({ epochStarts }: State, { file }: ManifestEntry): number {
+  const mark = file.firstRowId ?? file.minSequence
+  return epochStarts.findLastIndex((start) => start <= mark) + 1
 }
