@@ -1,1 +1,9 @@
-export {}
+export { type Filter, andFilters } from './filter.ts'
+export { maskSecrets } from './mask-secrets.ts'
+export { matchingRows } from './matching-rows.ts'
+export { FILTER_LIMITS, parseFilter } from './parse-filter.ts'
+export { firstSnapshotFrom, firstSnapshotWithWatermark, snapshotAtOrBefore, snapshotRange } from './snapshot-search.ts'
+export { type SkipReason, splitPruner } from './split-pruner.ts'
+export { comparePartitions, splitStats } from './split-stats.ts'
+export { SYSTEM_TABLES, systemTable } from './system-tables.ts'
+export { sliceRows, takeRows } from './take-rows.ts'

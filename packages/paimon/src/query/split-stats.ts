@@ -1,0 +1,117 @@
+import { partitionTypes } from '../catalog/paths.ts'
+import type { Table } from '../catalog/table.ts'
+import type { DataFile } from '../manifest/records.ts'
+import type { Split } from '../read/split.ts'
+import { decodeRow } from '../rows/binary-row.ts'
+import type { Datum } from '../rows/datum.ts'
+import { type ColumnStats, UNKNOWN } from '../rows/stats.ts'
+import { type DataType, type Field, unitsPerMilli } from '../schema/types.ts'
+import { compareValues } from './filter.ts'
+
+const ROW_ID = '_ROW_ID'
+/** The type of the row-tracking columns, which a file may hold beside those of its schema. */
+const TRACKING_TYPE: DataType = { kind: 'BIGINT', nullable: true }
+const INTEGERS = ['TINYINT', 'SMALLINT', 'INT', 'BIGINT']
+
+/**
+ * Bounds on a column's values in a split, in the column's present type. They need not be values of the column,
+ * and those of a FLOAT or DOUBLE say nothing about NaN. Null is unknown.
+ */
+export function splitStats(table: Table, split: Split, columnName: string): Promise<ColumnStats> {
+  const field = table.schema.fields.find(({ name }) => name === columnName)
+  return fieldStats(table, split, field ?? { id: -1, name: columnName, type: TRACKING_TYPE })
+}
+
+/** Orders partitions' BinaryRows by value, key by key, with nulls first. */
+export function comparePartitions(table: Table): (left: Uint8Array, right: Uint8Array) => number {
+  const types = partitionTypes(table.schema)
+  return (left, right) => {
+    const others = decodeRow(types, right)
+    for (const [key, value] of decodeRow(types, left).entries()) {
+      const other = others[key]
+      const order =
+        value === null || other === null ? Number(other === null) - Number(value === null) : compareValues(value, other)
+      if (order !== 0) return order
+    }
+    return 0
+  }
+}
+
+/** Undefined unless the field is a partition key. */
+export function partitionStats(table: Table, { main }: Split, field: Field): ColumnStats | undefined {
+  const key = table.schema.partitionKeys.indexOf(field.name)
+  if (key < 0) return undefined
+  const value = decodeRow(partitionTypes(table.schema), main.partition)[key]
+  return { min: value, max: value, nullCount: value === null ? main.file.rowCount : 0 }
+}
+
+export async function fieldStats(table: Table, split: Split, field: Field): Promise<ColumnStats> {
+  const { rowCount, firstRowId } = split.main.file
+  if (field.name === ROW_ID) {
+    if (firstRowId === null || split.files.some(({ file }) => file.writeColumns?.includes(ROW_ID))) return UNKNOWN
+    return { min: BigInt(firstRowId), max: BigInt(firstRowId + rowCount - 1), nullCount: 0 }
+  }
+  if (field.id < 0 || field.id > table.schema.highestFieldId) return UNKNOWN
+  const ofPartition = partitionStats(table, split, field)
+  if (ofPartition) return ofPartition
+
+  const holders: { file: DataFile; fields: readonly Field[]; written: Field }[] = []
+  for (const { file } of split.files) {
+    const { fields } = await table.schemaById(file.schemaId)
+    const written = fields.find(({ id }) => id === field.id)
+    if (written && (file.writeColumns?.includes(written.name) ?? true)) holders.push({ file, fields, written })
+  }
+  if (holders.length === 0) return { ...UNKNOWN, nullCount: rowCount }
+  const [{ file, fields, written }] = holders
+  if (holders.length > 1 || file.rowCount !== rowCount) return UNKNOWN
+  return trusted(recordedStats(file, fields).get(written.name) ?? UNKNOWN, written.type, field.type)
+}
+
+/** What a manifest says of a file's columns, by their names in `fields`, which is the file's own schema. */
+export function recordedStats(file: DataFile, fields: readonly Field[]): Map<string, ColumnStats> {
+  const names = file.valueStatsColumns ?? file.writeColumns ?? fields.map(({ name }) => name)
+  const typesByName = new Map(fields.map(({ name, type }) => [name, type]))
+  const types = names.map((name) => typesByName.get(name) ?? TRACKING_TYPE)
+  const { min, max, nullCounts } = file.valueStats
+  try {
+    const [mins, maxes] = [decodeRow(types, min), decodeRow(types, max)]
+    const counts = nullCounts.length === names.length ? nullCounts : []
+    return new Map(names.map((name, at) => [name, { min: mins[at], max: maxes[at], nullCount: counts[at] ?? null }]))
+  } catch {
+    // Some writers leave the rows empty without saying so. Reading the file is always right.
+    return new Map()
+  }
+}
+
+function trusted({ min, max, nullCount }: ColumnStats, written: DataType, wanted: DataType): ColumnStats {
+  const convert = converter(written, wanted)
+  // A cast between other types can reorder values, or make them null.
+  if (!convert) return UNKNOWN
+  // Parquet has -1 for a count that it does not know.
+  const countOnly = { ...UNKNOWN, nullCount: nullCount !== null && nullCount >= 0 ? nullCount : null }
+  // Java 1.4 orders bytes as signed, and nothing says which writer made a file.
+  if (written.kind === 'BINARY' || written.kind === 'VARBINARY') return countOnly
+  if (min === null || max === null || Number.isNaN(min) || Number.isNaN(max)) return countOnly
+  if (compareValues(min, max) > 0) return countOnly
+  return { ...countOnly, min: convert(min), max: convert(max) }
+}
+
+function converter(from: DataType, to: DataType): ((value: NonNullable<Datum>) => Datum) | undefined {
+  const same = (value: Datum) => value
+  const times = (factor: number | bigint) => (value: Datum) => BigInt(value as number | bigint) * BigInt(factor)
+  if (INTEGERS.includes(from.kind)) {
+    if (INTEGERS.indexOf(to.kind) < INTEGERS.indexOf(from.kind)) return undefined
+    return to.kind === 'BIGINT' ? times(1) : same
+  }
+  if (from.kind === 'FLOAT' && to.kind === 'DOUBLE') return same
+  if (from.kind !== to.kind) return undefined
+  if (from.kind === 'DECIMAL' && to.kind === 'DECIMAL') {
+    const widens = to.scale >= from.scale && to.precision - to.scale >= from.precision - from.scale
+    return widens ? times(10n ** BigInt(to.scale - from.scale)) : undefined
+  }
+  if ('precision' in from && 'precision' in to) {
+    if (to.precision < from.precision) return undefined
+    return from.kind === 'TIME' ? same : times(unitsPerMilli(to.precision) / unitsPerMilli(from.precision))
+  }
+  return 'length' in from && 'length' in to && to.length < from.length ? undefined : same
+}
