@@ -47,6 +47,10 @@ export class WireWriter {
     return this.int16(Buffer.byteLength(text)).raw(Buffer.from(text))
   }
 
+  bytes(bytes: Buffer): this {
+    return this.int32(bytes.length).raw(bytes)
+  }
+
   compactString(text: string): this {
     return this.compactLength(Buffer.byteLength(text)).raw(Buffer.from(text))
   }
@@ -108,6 +112,11 @@ export class WireReader {
 
   string(): string {
     return this.raw(Math.max(0, this.int16())).toString()
+  }
+
+  /** A copy. Null counts as empty. */
+  bytes(): Buffer {
+    return Buffer.from(this.raw(Math.max(0, this.int32())))
   }
 
   compactString(): string {
