@@ -2,7 +2,7 @@
 import json
 import sys
 
-from confluent_kafka import Producer, TopicPartition
+from confluent_kafka import ConsumerGroupTopicPartitions, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
 common = {"bootstrap.servers": sys.argv[1], "log_level": 0, "reconnect.backoff.max.ms": 200}
@@ -34,6 +34,16 @@ def topics():
     """Per topic and partition, the leader and the in-sync replicas."""
     listed = admin.list_topics(timeout=30).topics
     return {name: [[p.leader, p.isrs] for _, p in sorted(t.partitions.items())] for name, t in listed.items()}
+
+
+def group(name):
+    """What a lag tool sees: each member's partitions, and the offsets by partition."""
+    [described] = wait(admin.describe_consumer_groups([name]))
+    [listed] = wait(admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(name)]))
+    return {
+        "members": [[p.partition for p in member.assignment.topic_partitions] for member in described.members],
+        "offsets": [p.offset for p in sorted(listed.topic_partitions, key=lambda p: p.partition)],
+    }
 
 
 def open_producer(name, config):

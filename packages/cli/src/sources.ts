@@ -1,6 +1,6 @@
 import type { Config, TableDefinition } from '@inlet/config'
-import { type Log, openFileLog, openKafkaLog } from '@inlet/log'
-import { systemRuntime } from '@inlet/paimon'
+import { type Group, type Log, openFileLog, openKafkaGroup, openKafkaLog } from '@inlet/log'
+import { formatTableName, systemRuntime } from '@inlet/paimon'
 
 export function openLog(config: Config, { source }: TableDefinition, options: { takeUnfinishedLine: boolean }): Log {
   const { maxBatchBytes } = source
@@ -8,4 +8,11 @@ export function openLog(config: Config, { source }: TableDefinition, options: { 
     return openFileLog({ ...options, files: source.files, maxBatchBytes, now: () => systemRuntime.now() })
   if (!config.kafka) throw new Error(`topic ${JSON.stringify(source.topic)} needs a kafka block`)
   return openKafkaLog({ connection: config.kafka, topic: source.topic, maxBatchBytes })
+}
+
+/** The consumer group of a table that reads a topic. */
+export function openGroup({ kafka, namespace, tiering }: Config, { name, source }: TableDefinition): Group | undefined {
+  if (!kafka || !('topic' in source)) return undefined
+  const group = `inlet.${namespace}.${formatTableName(name)}`
+  return openKafkaGroup({ connection: kafka, topic: source.topic, group, sessionTimeoutMs: tiering.sessionTimeoutMs })
 }

@@ -1,6 +1,6 @@
 export { ProgressError } from './errors.ts'
 export type { PartitionOffset } from './fluss-offsets.ts'
 export { type Progress, progressAt } from './history.ts'
-export { type CommitOutcome, Ledger, type ResetTarget } from './ledger.ts'
+export { Ledger, type ResetTarget } from './ledger.ts'
 export type { Range, Segment } from './segment.ts'
 export { type Epoch, type State, epochOfSplit, resumeOffset } from './state.ts'

@@ -2,16 +2,22 @@ import { type Catalog, type Change, type Snapshot, type Table, commit, numberEnt
 import { ErrorsTable } from './errors-table.ts'
 import { advancePartitionOffsets } from './fluss-offsets.ts'
 import { COMMIT_USER, History, type Progress } from './history.ts'
-import { type Segment, advanceBuckets, refusalOf } from './segment.ts'
+import { type Segment, type Standing, advance, hasReached, refusalOf } from './segment.ts'
 import { type Position, type State, resumeOffset } from './state.ts'
-import { watermarkOf } from './watermark.ts'
+import { idleBuckets, watermarkOf } from './watermark.ts'
 
-export type CommitOutcome =
-  | { kind: 'committed'; snapshot: Snapshot }
-  /** Neither an offset nor the watermark would have moved. */
-  | { kind: 'unchanged' }
-  /** Forget the segment and resume from the table. Leave its files: another attempt may have made them live. */
-  | { kind: 'refused'; reason: string }
+export interface CommitOutcome {
+  /** Absent when neither an offset nor the watermark would have moved. */
+  snapshot?: Snapshot
+  /** With the reason for each. Leave their files: another attempt may have made them live. */
+  refused: Map<Segment, string>
+}
+
+export interface CommitOptions {
+  watermarkDelayMs: number
+  /** Commits even if nothing moves, to put a start point on record. */
+  force?: boolean
+}
 
 export interface ResetTarget {
   sourceId: string
@@ -57,46 +63,57 @@ export class Ledger {
     return (await this.#openErrors()).table
   }
 
-  /** With `force`, commits even if nothing moves: a start other than the earliest must outlive a restart. */
-  async commit(segment: Segment, options: { watermarkDelayMs: number; force?: boolean }): Promise<CommitOutcome> {
-    const errorFiles =
-      segment.errorFiles.length > 0 ? await (await this.#openErrors()).stage(segment.errorFiles) : undefined
-    const badRecords = segment.errorFiles.reduce((sum, { file }) => sum + file.rowCount, 0)
-    const idle = new Set(segment.ranges.filter((range) => range.idle).map((range) => range.bucket))
-    const hasMoved = segment.ranges.some(({ from, to }) => to.offset !== from)
-    let refusal: string | undefined
-
+  /** Folds into one snapshot each segment that follows what is on record, or follows a segment before it. */
+  async commit(segments: readonly Segment[], options: CommitOptions): Promise<CommitOutcome> {
+    const refused = new Map<Segment, string>()
     const snapshot = await this.#commit(async (parent, progress, nextSequence) => {
-      refusal = refusalOf(progress?.state, segment)
-      if (refusal !== undefined) return undefined
+      refused.clear()
+      let standing: Standing | undefined = progress?.state
+      const taken: Segment[] = []
+      for (const segment of segments) {
+        const refusal = refusalOf(standing, segment)
+        if (refusal !== undefined) refused.set(segment, refusal)
+        else standing = advance(standing, segment)
+        if (refusal === undefined) taken.push(segment)
+      }
+      if (!standing || taken.length === 0) return undefined
       if (!progress) await this.#history.assertNeverTiered(parent)
 
-      const buckets = advanceBuckets(progress?.state.buckets ?? [], segment.ranges)
-      const watermark = watermarkOf(buckets, idle, options.watermarkDelayMs)
+      const ranges = taken.flatMap((segment) => segment.ranges)
+      const watermark = watermarkOf(standing.buckets, idleBuckets(standing, ranges), options.watermarkDelayMs)
       const hasRisen = watermark !== undefined && watermark > (parent?.watermark ?? -Infinity)
-      if (!hasMoved && !hasRisen && !options.force) return undefined
+      if (!hasRisen && !options.force && ranges.every(({ from, to }) => to.offset === from)) return undefined
 
-      const { entries, next } = numberEntries(segment.files, nextSequence)
+      const { entries, next } = numberEntries(
+        taken.flatMap((segment) => segment.files),
+        nextSequence
+      )
+      const errorFiles = taken.flatMap((segment) => segment.errorFiles)
+      const badRecords = errorFiles.reduce((sum, { file }) => sum + file.rowCount, 0)
       const hasRows = entries.length > 0 || (parent?.totalRecordCount ?? 0) > 0
       const state: State = {
-        epoch: segment.epoch,
-        buckets,
+        ...standing,
         nextSequence: next,
-        epochStarts: progress?.state.epochStarts ?? [nextSequence],
+        epochStarts: progress?.state.epochStarts ?? [this.#epochStart(parent, nextSequence)],
         leadingBadRecords: hasRows ? 0 : (progress?.state.leadingBadRecords ?? 0) + badRecords,
-        errorFiles
+        errorFiles: errorFiles.length > 0 ? await (await this.#openErrors()).stage(errorFiles) : undefined
       }
-      const partitionOffsets = advancePartitionOffsets(progress?.partitionOffsets ?? [], segment.partitionOffsets)
+      const written = taken.flatMap((segment) => segment.partitionOffsets)
+      const partitionOffsets = advancePartitionOffsets(progress?.partitionOffsets ?? [], written)
       return { state, partitionOffsets, entries, watermark: hasRisen ? BigInt(watermark) : undefined }
     })
+    return { snapshot, refused }
+  }
 
-    if (snapshot) return { kind: 'committed', snapshot }
-    return refusal === undefined ? { kind: 'unchanged' } : { kind: 'refused', reason: refusal }
+  /** The newest progress, if it ends where the segment does. A worker learns its segment's fate from this alone. */
+  async reached(segment: Segment): Promise<Progress | undefined> {
+    const progress = await this.peek()
+    return progress && hasReached(progress.state, segment) ? progress : undefined
   }
 
   /** Moves the resume point in a snapshot of its own, and starts a new epoch, which fences all work under way. */
   async reset(targetOf: (state: State | undefined) => ResetTarget): Promise<Snapshot | undefined> {
-    return this.#commit(async (_, progress, nextSequence) => {
+    return this.#commit(async (parent, progress, nextSequence) => {
       const { sourceId, positions } = targetOf(progress?.state)
       const old = progress?.state
       // What is known of a log bucket still holds where its offsets do not come round again.
@@ -111,7 +128,7 @@ export class Ledger {
           eventTime: continues(bucket) ? old?.buckets.at(bucket)?.eventTime : undefined
         })),
         nextSequence,
-        epochStarts: [...(old?.epochStarts ?? []), nextSequence],
+        epochStarts: [...(old?.epochStarts ?? []), this.#epochStart(parent, nextSequence)],
         leadingBadRecords: 0
       }
       return {
@@ -141,6 +158,10 @@ export class Ledger {
     })
     if (snapshot && step) await this.#settle({ snapshot, state: step.state })
     return snapshot
+  }
+
+  #epochStart(parent: Snapshot | undefined, nextSequence: bigint): bigint {
+    return this.table.schema.options['row-tracking.enabled'] === 'true' ? BigInt(parent?.nextRowId ?? 0) : nextSequence
   }
 
   /** What follows a commit. Doing it again is harmless. */

@@ -19,6 +19,8 @@ export interface Segment {
   /** Set when the table had no progress, so that this segment says where each log bucket starts. */
   isFirst: boolean
   ranges: Range[]
+  /** How many log buckets the source was last seen to have. Those that nobody has read yet hold the watermark back. */
+  bucketCount: number
   /** In the order in which they are to be read. */
   files: ManifestEntry[]
   /** Files of the errors table. */
@@ -27,8 +29,11 @@ export interface Segment {
   partitionOffsets: PartitionOffset[]
 }
 
+/** Where a table stands in its log. */
+export type Standing = Pick<State, 'epoch' | 'buckets'>
+
 /** Why a segment may not follow a state. This one rule fences zombies, resets and commits tried twice. */
-export function refusalOf(state: State | undefined, segment: Segment): string | undefined {
+export function refusalOf(state: Standing | undefined, segment: Segment): string | undefined {
   if (!state) return segment.isFirst ? undefined : 'the table no longer has the progress that the segment follows'
   if (state.epoch.id !== segment.epoch.id)
     return `the table was reset or started by another writer, and is in epoch ${state.epoch.number}`
@@ -36,12 +41,20 @@ export function refusalOf(state: State | undefined, segment: Segment): string | 
   return range && `log bucket ${range.bucket} is at offset ${resumeOffset(state, range.bucket)}, not ${range.from}`
 }
 
-export function advanceBuckets(buckets: State['buckets'], ranges: readonly Range[]): State['buckets'] {
-  const advanced = [...buckets]
+/** Whether the table ends where the segment does, through this very segment or another with the same records. */
+export function hasReached(state: Standing, segment: Segment): boolean {
+  return (
+    state.epoch.id === segment.epoch.id &&
+    segment.ranges.every(({ bucket, to }) => to.offset === resumeOffset(state, bucket))
+  )
+}
+
+export function advance(state: Standing | undefined, { epoch, ranges, bucketCount }: Segment): Standing {
+  const buckets = [...(state?.buckets ?? [])]
+  while (buckets.length < bucketCount) buckets.push({ position: { offset: 0 } })
   for (const { bucket, to, eventTime } of ranges) {
-    while (advanced.length <= bucket) advanced.push({ position: { offset: 0 } })
-    const times = [advanced[bucket].eventTime, eventTime].filter((time) => time !== undefined)
-    advanced[bucket] = { position: to, eventTime: times.length > 0 ? Math.max(...times) : undefined }
+    const times = [buckets[bucket].eventTime, eventTime].filter((time) => time !== undefined)
+    buckets[bucket] = { position: to, eventTime: times.length > 0 ? Math.max(...times) : undefined }
   }
-  return advanced
+  return { epoch, buckets }
 }

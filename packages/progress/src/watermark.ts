@@ -1,4 +1,11 @@
-import type { State } from './state.ts'
+import type { Range, Standing } from './segment.ts'
+import { type State, resumeOffset } from './state.ts'
+
+/** A log bucket counts as idle only at the very offset where its worker found it so. */
+export function idleBuckets(standing: Standing, ranges: readonly Range[]): Set<number> {
+  const idle = ranges.filter((range) => range.idle && range.to.offset === resumeOffset(standing, range.bucket))
+  return new Set(idle.map((range) => range.bucket))
+}
 
 /**
  * The least event time over the log buckets that are not idle, or the greatest when all are, minus the delay.

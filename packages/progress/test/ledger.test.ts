@@ -69,6 +69,7 @@ const segmentOf = (ranges, rest = {}) => ({
   epoch: EPOCH,
   isFirst: true,
   ranges,
+  bucketCount: ranges.length,
   files: [],
   errorFiles: [],
   partitionOffsets: [],
@@ -81,6 +82,12 @@ const step = (from: number, rest = {}) =>
     errorFiles: [entry(`bad-${from}`)],
     ...rest
   })
+
+async function commitOne(ledger, segment) {
+  const { snapshot, refused } = await ledger.commit([segment], OPTIONS)
+  if (refused.has(segment)) return { kind: 'refused', reason: refused.get(segment) }
+  return snapshot ? { kind: 'committed', snapshot } : { kind: 'unchanged' }
+}
 
 async function fileNames(table) {
   const snapshot = await table.snapshots.latest()
@@ -100,12 +107,12 @@ function intercepted(store, before) {
 describe('a segment', () => {
   it('commits only from the offset on record, so a second try is refused', async () => {
     const ledger = await openLedger()
-    assert.equal((await ledger.commit(step(0), OPTIONS)).kind, 'committed')
-    assert.deepEqual(await ledger.commit(step(0), OPTIONS), {
+    assert.equal((await commitOne(ledger, step(0))).kind, 'committed')
+    assert.deepEqual(await commitOne(ledger, step(0)), {
       kind: 'refused',
       reason: 'log bucket 0 is at offset 2, not 0'
     })
-    assert.equal((await ledger.commit(step(4), OPTIONS)).kind, 'refused')
+    assert.equal((await commitOne(ledger, step(4))).kind, 'refused')
     assert.deepEqual(await fileNames(ledger.table), ['rows-0'])
     assert.deepEqual(await fileNames(await ledger.errorsTable()), ['bad-0'])
   })
@@ -113,34 +120,46 @@ describe('a segment', () => {
   it('commits once when several workers race with it', async () => {
     const store = await newStore()
     const ledgers = await Promise.all([1, 2, 3].map(() => openLedger(store)))
-    const outcomes = await Promise.all(ledgers.map((ledger) => ledger.commit(step(0), OPTIONS)))
+    const outcomes = await Promise.all(ledgers.map((ledger) => commitOne(ledger, step(0))))
     assert.deepEqual(outcomes.map(({ kind }) => kind).sort(), ['committed', 'refused', 'refused'])
   })
 
   it('is refused after a reset to the very same offset', async () => {
     const ledger = await openLedger()
-    await ledger.commit(step(0), OPTIONS)
+    await commitOne(ledger, step(0))
     await ledger.reset(() => ({ sourceId: 'topic', positions: [{ offset: 2 }] }))
-    assert.equal((await ledger.commit(step(2), OPTIONS)).kind, 'refused')
+    assert.equal((await commitOne(ledger, step(2))).kind, 'refused')
     const { state } = (await ledger.peek())!
     assert.deepEqual([state.epoch.number, state.epochStarts], [2, [0n, 2n]])
   })
 
   it('is refused by a table that has lost the progress that it follows', async () => {
-    assert.equal((await (await openLedger()).commit(step(2, { isFirst: false }), OPTIONS)).kind, 'refused')
+    assert.equal((await commitOne(await openLedger(), step(2, { isFirst: false }))).kind, 'refused')
   })
 
   it("takes sequence numbers above another writer's", async () => {
     const ledger = await openLedger()
-    await ledger.commit(step(0), OPTIONS)
+    await commitOne(ledger, step(0))
     const foreign = entry('foreign')
     await commit(ledger.table, 'flink', async () => ({
       kind: 'APPEND',
       entries: [{ ...foreign, file: { ...foreign.file, minSequence: 50n, maxSequence: 51n } }]
     }))
-    await ledger.commit(step(2), OPTIONS)
+    await commitOne(ledger, step(2))
     assert.deepEqual(await fileNames(ledger.table), ['rows-0', 'foreign', 'rows-2'])
   })
+})
+
+it('a round folds the segments that follow on into one snapshot, and leaves out the others', async () => {
+  const ledger = await openLedger()
+  const other = (rest) => segmentOf([{ bucket: 1, from: 0, to: { offset: 0 }, ...rest }], { bucketCount: 2 })
+  const rows = { ...step(0), ranges: [{ bucket: 0, from: 0, to: { offset: 2 }, eventTime: 100 }] }
+  const doubled = { ...rows }
+  const { snapshot, refused } = await ledger.commit([rows, other({}), doubled, step(2)], OPTIONS)
+  assert.deepEqual([snapshot.id, snapshot.watermark, refused.size, refused.has(doubled)], [1, undefined, 1, true])
+  assert.deepEqual(await fileNames(await ledger.errorsTable()), ['bad-0', 'bad-2'])
+  assert.deepEqual([await ledger.reached(rows), (await ledger.reached(step(2))).snapshot.id], [undefined, 1])
+  assert.equal((await ledger.commit([other({ idle: true })], OPTIONS)).snapshot.watermark, 95n)
 })
 
 describe('rows and bad records are each committed once', () => {
@@ -148,7 +167,7 @@ describe('rows and bad records are each committed once', () => {
     const ledger = await openLedger(store)
     const { progress } = await ledger.resume()
     for (let from = progress?.state.buckets[0].position.offset ?? 0; from < 6; from += 2)
-      await ledger.commit(step(from), OPTIONS)
+      await commitOne(ledger, step(from))
     return ledger
   }
   async function assertWhole(ledger, at) {
@@ -157,7 +176,7 @@ describe('rows and bad records are each committed once', () => {
   }
   const twoCommits = async (store) => {
     const ledger = await openLedger(store)
-    for (const from of [0, 2]) await ledger.commit(step(from), OPTIONS)
+    for (const from of [0, 2]) await commitOne(ledger, step(from))
   }
 
   it('after a crash at any call to the store', async () => {
@@ -194,7 +213,7 @@ describe('the watermark', () => {
   it('follows the slowest log bucket that is not idle, and never falls', async () => {
     const ledger = await openLedger()
     const after = async (...ranges) => {
-      const outcome = await ledger.commit(segmentOf(ranges), OPTIONS)
+      const outcome = await commitOne(ledger, segmentOf(ranges))
       return outcome.kind === 'committed' ? outcome.snapshot.watermark : outcome.kind
     }
     assert.equal(await after(range(0, 0, 1, { eventTime: 100 }), range(1, 0, 0)), undefined)

@@ -1,14 +1,19 @@
 import type { TableDefinition } from '@inlet/config'
-import type { Log } from '@inlet/log'
+import type { Group, Log } from '@inlet/log'
 import type { Catalog, Runtime } from '@inlet/paimon'
 import type { Logger } from 'pino'
 import type { MemoryBudget } from './buffer/memory-budget.ts'
+import type { OpenRoundQueue } from './rounds/round-queue.ts'
 import type { Workers } from './work/tasks.ts'
 
 /** All that tiering one table touches, so that a simulation can stand in for any of it. */
 export interface TableContext {
   definition: TableDefinition
   log: Log
+  /** Absent for files. */
+  group?: Group
+  /** With this, the table's log buckets are shared out by the group, and its workers commit in rounds. */
+  openRoundQueue?: OpenRoundQueue
   catalog: Catalog
   runtime: Runtime
   workers: Workers

@@ -6,8 +6,8 @@ import { StorageError } from '@inlet/storage'
 /** Going on would lose or misplace records, so someone must decide. */
 export class StopError extends Error {
   override readonly name = 'StopError'
-  /** By log bucket, the nearest offsets from which the table could go on. */
-  readonly resumeAt: ReadonlyMap<number, number> | undefined
+  /** By log bucket, the nearest offsets from which the table could go on; `earliest` where no offset means anything. */
+  readonly resumeAt: ReadonlyMap<number, number> | 'earliest' | undefined
 
   constructor(message: string, resumeAt?: StopError['resumeAt']) {
     super(message)
@@ -39,14 +39,15 @@ export function explainStop(error: unknown, table: string, unrecorded: readonly 
   }
 
   const isUnplaced =
-    (error instanceof LogError && ['SOURCE_REPLACED', 'TRUNCATED', 'GAP'].includes(error.code)) ||
+    (error instanceof StopError && error.resumeAt === 'earliest') ||
+    (error instanceof LogError && error.code === 'TRUNCATED') ||
     (error instanceof ProgressError && error.code === 'LOST')
   return isUnplaced ? `${cause}. To tier all that the source now holds, run: ${reset} earliest` : cause
 }
 
 function nearestOffsets(error: unknown): [number, number][] {
   if (error instanceof LogError && error.resumeAt) return [[error.resumeAt.bucket, error.resumeAt.offset]]
-  return error instanceof StopError && error.resumeAt ? [...error.resumeAt] : []
+  return error instanceof StopError && typeof error.resumeAt === 'object' ? [...error.resumeAt] : []
 }
 
 function shellWord(text: string): string {

@@ -1,5 +1,5 @@
 import type { SourceDefinition } from '@inlet/config'
-import { type Log, type LogDescription, LogError, type Position } from '@inlet/log'
+import { type Log, type LogDescription, type Position } from '@inlet/log'
 import type { Runtime } from '@inlet/paimon'
 import type { Epoch, State } from '@inlet/progress'
 import { StopError } from './faults.ts'
@@ -32,8 +32,8 @@ export function recordedStartPoint({ epoch, buckets }: State): StartPoint {
 }
 
 /** As `inlet reset --to` takes them. */
-export function formatOffsets(positions: readonly { offset: number }[]): string {
-  return positions.map(({ offset }, bucket) => `${bucket}:${offset}`).join(',')
+export function formatOffsets(positions: ReadonlyMap<number, Position> | readonly Position[]): string {
+  return [...positions.entries()].map(([bucket, { offset }]) => `${bucket}:${offset}`).join(',')
 }
 
 /** Refuses offsets that belong to another source, or that the log no longer has. */
@@ -44,7 +44,7 @@ export function assertResumable(
   options: { checkEnds: boolean }
 ): void {
   const replaced = (what: string) =>
-    new LogError('SOURCE_REPLACED', `${log.name} ${what}. The table has it up to offsets ${formatOffsets(positions)}`)
+    new StopError(`${log.name} ${what}. The table has it up to offsets ${formatOffsets(positions)}`, 'earliest')
   if (found.sourceId !== epoch.sourceId) {
     throw replaced(`was recreated or is another source: its id is ${found.sourceId}, not ${epoch.sourceId}`)
   }

@@ -1,9 +1,9 @@
 import { setMaxListeners } from 'node:events'
 import type { TableDefinition } from '@inlet/config'
-import type { Log } from '@inlet/log'
 import { type Catalog, type Runtime, formatTableName } from '@inlet/paimon'
 import type { Logger } from 'pino'
 import { MemoryBudget } from './buffer/memory-budget.ts'
+import type { TableContext } from './context.ts'
 import { holdProgress } from './hold-progress.ts'
 import { TableTiering } from './table-tiering.ts'
 import type { Workers } from './work/tasks.ts'
@@ -13,7 +13,8 @@ const BUFFER_SHARE = 1 / 2
 
 export interface TierOptions {
   tables: readonly TableDefinition[]
-  openLog(table: TableDefinition): Log
+  /** Called again each time that a stopped table goes on. */
+  connect(table: TableDefinition): Pick<TableContext, 'log' | 'group' | 'openRoundQueue'>
   catalog: Catalog
   runtime: Runtime
   workers: Workers
@@ -45,10 +46,9 @@ export async function tier(options: TierOptions): Promise<Map<string, string>> {
     if (!definition.enabled) logger.info('paused by table.datalake.enabled')
 
     while (definition.enabled) {
-      const log = options.openLog(definition)
-      const context = { definition, log, catalog, runtime, workers, budget, logger, signal }
+      const context = { ...options.connect(definition), definition, catalog, runtime, workers, budget, logger, signal }
       const table = new TableTiering(context, { untilCaughtUp })
-      const reason = await table.run().finally(() => log.close())
+      const reason = await table.run().finally(() => Promise.all([context.log.close(), context.group?.close()]))
       if (reason !== undefined) stopped.set(name, reason)
       if (--running === 0) noneRunning.abort()
       if (reason === undefined || untilCaughtUp || !(await table.waitForReset(noneRunning.signal))) break

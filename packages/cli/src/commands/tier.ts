@@ -1,9 +1,9 @@
 import { setFlagsFromString } from 'node:v8'
-import { systemRuntime } from '@inlet/paimon'
+import { formatTableName, systemRuntime } from '@inlet/paimon'
 import { assertConditionalWrites } from '@inlet/storage'
-import { startWorkerThreads, tier } from '@inlet/tiering'
+import { loadRedisQueue, startWorkerThreads, tier } from '@inlet/tiering'
 import { createLogger } from '../logger.ts'
-import { openLog } from '../sources.ts'
+import { openGroup, openLog } from '../sources.ts'
 import { UsageError } from '../usage-error.ts'
 import { withWarehouse } from '../warehouse.ts'
 
@@ -24,11 +24,24 @@ export function tierCommand(configFile: string, { untilCaughtUp = false }): Prom
     }
 
     await assertConditionalWrites(store)
+    // A run to the ends needs every log bucket, so it works alone.
+    const redis = config.redis && !untilCaughtUp ? { url: config.redis, open: await loadRedisQueue() } : undefined
     const workers = startWorkerThreads()
     try {
       const stopped = await tier({
         tables: config.tables,
-        openLog: (table) => openLog(config, table, { takeUnfinishedLine: untilCaughtUp }),
+        connect: (table) => ({
+          log: openLog(config, table, { takeUnfinishedLine: untilCaughtUp }),
+          group: openGroup(config, table),
+          openRoundQueue:
+            redis && 'topic' in table.source
+              ? (listener) =>
+                  redis.open(
+                    { url: redis.url, namespace: config.namespace, table: formatTableName(table.name) },
+                    listener
+                  )
+              : undefined
+        }),
         memoryBytes: config.tiering.memoryBytes,
         runtime: systemRuntime,
         signal: stopping.signal,

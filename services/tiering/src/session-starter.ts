@@ -1,0 +1,142 @@
+import type { LogDescription, Share } from '@inlet/log'
+import { Ledger, type Progress } from '@inlet/progress'
+import type { TableContext } from './context.ts'
+import { Rounds } from './rounds/rounds.ts'
+import type { SessionOptions } from './session.ts'
+import { type StartPoint, assertResumable, firstStartPoint, recordedStartPoint } from './start-point.ts'
+
+const NEVER_REVOKED = new AbortController().signal
+
+/** Works out where each session of one table starts, and keeps what must stay the same from one to the next. */
+export class SessionStarter {
+  ledger: Ledger | undefined
+  /** The epoch that was on record at the last start. */
+  epochId: string | undefined
+  /** For a table with no progress. Kept, so that `latest` and a gap mean the same on each try. */
+  firstStart: StartPoint | undefined
+  hasStarted = false
+  readonly #context: TableContext
+  readonly #untilCaughtUp: boolean
+  #rounds: Rounds | undefined
+  #ends: { sourceId: string; offsets: number[] } | undefined
+
+  constructor(context: TableContext, options: { untilCaughtUp: boolean }) {
+    this.#context = context
+    this.#untilCaughtUp = options.untilCaughtUp
+  }
+
+  async next(): Promise<Omit<SessionOptions, 'onCommit'>> {
+    const { definition, log, runtime, group, openRoundQueue, signal } = this.#context
+    const ledger = await this.#openLedger()
+    // Before the progress is read, since the last owner commits on giving a log bucket up.
+    const given = group && openRoundQueue && (await group.share((await log.describe()).buckets.length, signal))
+    this.epochId = (await ledger.peek())?.state.epoch.id ?? this.epochId
+    const { head, progress } = await ledger.resume()
+    const errors = definition.onError === 'dead-letter' ? await ledger.errorsTable() : undefined
+
+    const found = await log.describe()
+    if (progress) this.firstStart = undefined
+    const start = progress
+      ? recordedStartPoint(progress.state)
+      : (this.firstStart ??= await firstStartPoint(log, found, definition.source.start, runtime))
+    if (!(await this.#isStillResumable(ledger, found, start, progress))) return this.next()
+    // Workers must agree on the epoch, and a restart must not ask the log for `latest` again.
+    if (!progress && (given || definition.source.start !== 'earliest')) {
+      await this.#recordStart(ledger, start)
+      return this.next()
+    }
+
+    const ends = this.#untilCaughtUp ? this.#endsIn(found) : undefined
+    const share = given
+      ? withinLog(given, found)
+      : wholeLog(Math.max(start.positions.length, (ends ?? found.buckets).length))
+    const overdue = this.hasStarted ? found.buckets.map((range) => range.lastStable) : undefined
+    this.hasStarted = true
+    return {
+      ledger,
+      rounds: given && openRoundQueue && (this.#rounds ??= new Rounds(this.#context, ledger, openRoundQueue)),
+      epoch: start.epoch,
+      share,
+      positions: new Map(share.buckets.map((bucket) => [bucket, start.positions.at(bucket) ?? { offset: 0 }])),
+      tables: { data: ledger.table, errors },
+      isFirst: !progress,
+      watermark: head?.watermark,
+      leadingBadRecords: head?.totalRecordCount ? undefined : (progress?.state.leadingBadRecords ?? 0),
+      ends,
+      overdue
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.#rounds?.close()
+  }
+
+  async #openLedger(): Promise<Ledger> {
+    const { catalog, definition, log } = this.#context
+    // A table is created once: one that is dropped under us stays dropped. A mistyped topic leaves none behind.
+    if (this.ledger) await this.ledger.table.latestSchema()
+    else if (!(await catalog.findTable(definition.name))) await log.describe()
+    const table = this.ledger?.table ?? (await catalog.ensureTable(definition.name, definition.spec))
+    return (this.ledger = new Ledger(catalog, table))
+  }
+
+  /** False when the start point is out of the log's reach only because another worker has moved the table on. */
+  async #isStillResumable(
+    ledger: Ledger,
+    found: LogDescription,
+    start: StartPoint,
+    progress: Progress | undefined
+  ): Promise<boolean> {
+    const { log } = this.#context
+    try {
+      // A reader finds truncation by itself, but only in log buckets that it has reason to fetch.
+      assertResumable(log, found, start, { checkEnds: this.#untilCaughtUp })
+      return true
+    } catch (error) {
+      const newest = await ledger.peek()
+      if (!newest || newest.snapshot.id === progress?.snapshot.id) throw error
+      if (newest.state.epoch.id === this.epochId)
+        assertResumable(log, found, recordedStartPoint(newest.state), { checkEnds: false })
+      return false
+    }
+  }
+
+  async #recordStart(ledger: Ledger, { epoch, positions }: StartPoint): Promise<void> {
+    const ranges = positions.map((to, bucket) => ({ bucket, from: to.offset, to }))
+    const segment = {
+      epoch,
+      isFirst: true,
+      ranges,
+      bucketCount: ranges.length,
+      files: [],
+      errorFiles: [],
+      partitionOffsets: []
+    }
+    await ledger.commit([segment], { watermarkDelayMs: this.#context.definition.watermark.delayMs, force: true })
+  }
+
+  #endsIn(found: LogDescription): number[] {
+    if (this.#ends?.sourceId !== found.sourceId) {
+      this.#ends = { sourceId: found.sourceId, offsets: found.buckets.map((range) => range.lastStable) }
+      const held = found.buckets.flatMap((range, bucket) => (range.lastStable < range.highWatermark ? [bucket] : []))
+      if (held.length > 0)
+        this.#context.logger.warn(
+          `tiering only up to a transaction that is still open in log buckets ${held.join(', ')}`
+        )
+    }
+    return this.#ends.offsets
+  }
+}
+
+function wholeLog(bucketCount: number): Share {
+  return { buckets: Array.from({ length: bucketCount }, (_, bucket) => bucket), bucketCount, revoked: NEVER_REVOKED }
+}
+
+/** A worker that last saw a larger topic of the same name may have had too many log buckets shared out. */
+function withinLog(share: Share, { buckets: { length } }: LogDescription): Share {
+  return {
+    ...share,
+    buckets: share.buckets.filter((bucket) => bucket < length),
+    bucketCount: Math.min(share.bucketCount, length)
+  }
+}
