@@ -1,4 +1,4 @@
-import { type Catalog, type Change, type Snapshot, type Table, commit, numberEntries } from '@inlet/paimon'
+import { type Catalog, type Change, type Snapshot, type Table, commit, numberEntries, tracksRows } from '@inlet/paimon'
 import { ErrorsTable } from './errors-table.ts'
 import { advancePartitionOffsets } from './fluss-offsets.ts'
 import { COMMIT_USER, History, type Progress } from './history.ts'
@@ -125,6 +125,7 @@ export class Ledger {
         epoch: { number: (old?.epoch.number ?? 0) + 1, id: this.table.runtime.uuid(), sourceId },
         buckets: positions.map((position, bucket) => ({
           position,
+          firstOffset: position.offset,
           eventTime: continues(bucket) ? old?.buckets.at(bucket)?.eventTime : undefined
         })),
         nextSequence,
@@ -161,7 +162,7 @@ export class Ledger {
   }
 
   #epochStart(parent: Snapshot | undefined, nextSequence: bigint): bigint {
-    return this.table.schema.options['row-tracking.enabled'] === 'true' ? BigInt(parent?.nextRowId ?? 0) : nextSequence
+    return tracksRows(this.table.schema) ? BigInt(parent?.nextRowId ?? 0) : nextSequence
   }
 
   /** What follows a commit. Doing it again is harmless. */

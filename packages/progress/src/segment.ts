@@ -51,10 +51,11 @@ export function hasReached(state: Standing, segment: Segment): boolean {
 
 export function advance(state: Standing | undefined, { epoch, ranges, bucketCount }: Segment): Standing {
   const buckets = [...(state?.buckets ?? [])]
-  while (buckets.length < bucketCount) buckets.push({ position: { offset: 0 } })
-  for (const { bucket, to, eventTime } of ranges) {
+  while (buckets.length < bucketCount) buckets.push({ position: { offset: 0 }, firstOffset: 0 })
+  for (const { bucket, from, to, eventTime } of ranges) {
     const times = [buckets[bucket].eventTime, eventTime].filter((time) => time !== undefined)
-    buckets[bucket] = { position: to, eventTime: times.length > 0 ? Math.max(...times) : undefined }
+    const firstOffset = state ? buckets[bucket].firstOffset : from
+    buckets[bucket] = { position: to, firstOffset, eventTime: times.length > 0 ? Math.max(...times) : undefined }
   }
   return { epoch, buckets }
 }

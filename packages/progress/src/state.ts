@@ -24,7 +24,14 @@ const epoch = z.object({
 const stateJson = z.object({
   epoch,
   /** Indexed by log bucket. One beyond the end is new, and is read from offset 0. */
-  buckets: z.array(z.object({ position, eventTime: z.number().optional() })),
+  buckets: z.array(
+    z.object({
+      position,
+      /** Where this epoch began. */
+      firstOffset: natural,
+      eventTime: z.number().optional()
+    })
+  ),
   nextSequence: sequenceNumber,
   /** The first sequence number of each epoch, or its first row id where rows are tracked. It tells a file's epoch. */
   epochStarts: z.array(sequenceNumber),

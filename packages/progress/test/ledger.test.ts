@@ -236,7 +236,7 @@ it('lists the partitions of this commit, and the 100 written last', () => {
 
 describe('stored state', () => {
   it('of version 1 is read', () => {
-    const stored = `{"version":1,"epoch":{"number":2,"id":"e","sourceId":"c/t"},"buckets":[{"position":{"offset":7,"leaderEpoch":3},"eventTime":9}],
+    const stored = `{"version":1,"epoch":{"number":2,"id":"e","sourceId":"c/t"},"buckets":[{"position":{"offset":7,"leaderEpoch":3},"firstOffset":2,"eventTime":9}],
       "nextSequence":"9007199254740993","epochStarts":["0","4"],"leadingBadRecords":0}`
     const state = parseState(stored)
     assert.deepEqual(
