@@ -99,7 +99,7 @@ function readSasl(entry: Entry): KafkaConfig['sasl'] {
 
 export const redisAddress = z.url({ protocol: /^rediss?$/, error: 'must be a redis:// or rediss:// address' })
 
-const endpoint = z
+export const endpoint = z
   .url({ protocol: /^https?$/, error: 'must be an http:// or https:// address' })
   .refine((url) => !/[@?#]/.test(url), 'cannot hold credentials or a query; use access-key and secret-key')
 

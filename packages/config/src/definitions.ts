@@ -1,3 +1,4 @@
+import type { BlobAccess } from '@inlet/paimon/blobs'
 import type { Field, TableName, TableSpec } from '@inlet/paimon/schema'
 
 export interface Config {
@@ -56,6 +57,8 @@ export interface ColumnDefinition {
     | { kind: 'header'; name: string }
     | { kind: 'date'; column: string }
   unit?: 's' | 'ms' | 'us' | 'ns'
+  /** Set for a BLOB that is stored as descriptors and copies nothing. */
+  onlyDescriptors?: boolean
 }
 
 export interface WatermarkDefinition {
@@ -75,6 +78,8 @@ export interface TableDefinition {
   /** The Paimon table: the user's columns, then the three system columns, with the options to store. */
   spec: TableSpec
   watermark: WatermarkDefinition
+  /** Holds credentials. */
+  blobs: BlobAccess
   freshnessMs: number
   onError: 'dead-letter' | 'fail'
   unknownFields: 'ignore' | 'error'

@@ -49,7 +49,8 @@ function readConfig(root: Entry, file: string): Config {
   }
   const location = block.require('warehouse')?.read(warehouse(directory)) ?? ''
   const tiering = block.get('tiering')?.block(['memory', 'session-timeout'], { notYet: ['listen'] })
-  const [kafka, s3, tables] = [block.get('kafka'), block.get('s3'), block.get('tables')]
+  const [kafka, s3Entry, tables] = [block.get('kafka'), block.get('s3'), block.get('tables')]
+  const s3 = s3Entry && readS3(s3Entry)
   const redis = block.get('redis')?.read(redisAddress)
   return {
     file,
@@ -57,13 +58,13 @@ function readConfig(root: Entry, file: string): Config {
     namespace:
       block.get('namespace')?.read(namespaceName) ?? createHash('sha256').update(location).digest('hex').slice(0, 12),
     ...(kafka && { kafka: readKafka(kafka, directory) }),
-    ...(s3 && { s3: readS3(s3) }),
+    ...(s3 && { s3 }),
     ...(redis && { redis }),
     tiering: {
       memoryBytes: tiering?.get('memory')?.read(size('16mb', '1tb')) ?? parseSize('256mb'),
       sessionTimeoutMs: tiering?.get('session-timeout')?.read(duration('1s', '30min')) ?? 10_000
     },
     server: readServer(block.get('server')),
-    tables: tables ? readTables(tables, { directory, hasKafka: kafka !== undefined }) : []
+    tables: tables ? readTables(tables, { directory, hasKafka: kafka !== undefined, warehouse: location, s3 }) : []
   }
 }

@@ -1,7 +1,7 @@
 import { parseSize } from '@inlet/paimon/schema'
 import { z } from 'zod'
 import { localPath } from './connections.ts'
-import type { SourceDefinition } from './definitions.ts'
+import type { S3Config, SourceDefinition } from './definitions.ts'
 import type { Entry } from './entry.ts'
 import { choice, refuse, size, text } from './values.ts'
 
@@ -9,6 +9,8 @@ export interface Surroundings {
   /** Where relative paths start. */
   directory: string
   hasKafka: boolean
+  warehouse: string
+  s3: S3Config | undefined
 }
 
 const format = choice(['json', 'raw'], ['avro', 'debezium-json', 'debezium-avro'])

@@ -1,7 +1,9 @@
 import { OPTION_NAMES, isKnownOption } from '@inlet/paimon/schema'
 import { closest } from 'fastest-levenshtein'
 import type { z } from 'zod'
+import { EXTERNAL_PATH, blobPlace } from './blobs.ts'
 import type { Entry } from './entry.ts'
+import { type StoreOption, storeOption } from './store-options.ts'
 import { anyText, choice, duration, flag, text } from './values.ts'
 
 export interface TableOptions {
@@ -11,6 +13,8 @@ export interface TableOptions {
   stored: Map<string, string>
   /** Where each option was written. */
   entries: Map<string, Entry>
+  /** Those that say how to reach a store of blobs. The credentials among them are not stored. */
+  storeEntries: [StoreOption, Entry][]
 }
 
 const offForNow = flag.refine((on) => !on, 'true is not supported yet')
@@ -38,16 +42,19 @@ const REFUSED: [name: RegExp, reason: string][] = [
   [/^fluss\.table\./, 'write it without the fluss. in front']
 ]
 
+const COLUMN_LISTS = ['bucket-key', 'blob-field', 'blob-descriptor-field', 'blob-external-storage-field']
+
 const CREDENTIAL_NAME =
   /secret|passw(or)?d|passphrase|token|credential|(access|account|api|private|encryption)[._-]?key|jaas|authorization/i
 const CREDENTIAL_VALUE = /:\/\/[^/\s]*:\S*@|PRIVATE KEY-----|(password|secret|token|signature)=/i
 
-export function readTableOptions(entry: Entry | undefined): TableOptions {
+export function readTableOptions(entry: Entry | undefined, directory: string): TableOptions {
   const stored = new Map([
     ['bucket', '-1'],
     ['partition.legacy-name', 'false']
   ])
   const entries = new Map<string, Entry>()
+  const storeEntries: TableOptions['storeEntries'] = []
   for (const [key, member] of entry?.members() ?? []) {
     const name = key.replace(/^paimon\./, '')
     if (!/^[^\s=:]+$/.test(name) && member.isBlank) {
@@ -56,7 +63,10 @@ export function readTableOptions(entry: Entry | undefined): TableOptions {
       member.report('is set twice, with and without paimon. in front')
     } else {
       entries.set(name, member)
-      const value = readOption(name, key !== name, member)
+      const store = storeOption(name)
+      if (store) storeEntries.push([store, member])
+      if (store?.isSecret) continue
+      const value = readOption(name, key !== name || store !== undefined, member, directory)
       if (value !== undefined) stored.set(FLUSS_OPTIONS.has(name) ? `fluss.${name}` : name, value)
     }
   }
@@ -64,11 +74,12 @@ export function readTableOptions(entry: Entry | undefined): TableOptions {
     enabled: flag.parse(stored.get('fluss.table.datalake.enabled') ?? 'true'),
     freshnessMs: freshness.parse(stored.get('fluss.table.datalake.freshness') ?? '3min'),
     stored,
-    entries
+    entries,
+    storeEntries
   }
 }
 
-function readOption(name: string, prefixed: boolean, entry: Entry): string | undefined {
+function readOption(name: string, prefixed: boolean, entry: Entry, directory: string): string | undefined {
   const reason = REFUSED.find(([pattern]) => pattern.test(name))?.[1]
   if (reason !== undefined) return entry.report(reason)
 
@@ -76,13 +87,18 @@ function readOption(name: string, prefixed: boolean, entry: Entry): string | und
   const known = schema !== undefined || isKnownOption(name)
   // `fields.<column>.` holds the user's own word, and a column may well be called `token`.
   if (!known && CREDENTIAL_NAME.test(name.replace(/^fields\.[^.]*/, ''))) return refuseCredential(entry)
+  if (!known && !prefixed && name.startsWith('blob-descriptor.')) {
+    return entry.report('unknown option; after blob-descriptor. come the endpoint, region and keys of s3. or fs.oss.')
+  }
   if (!known && !prefixed) {
     const nearest = closest(name, [...FLUSS_OPTIONS.keys(), ...OPTION_NAMES])
     return entry.report(`unknown option; did you mean ${nearest}? With paimon. in front it is stored for other engines`)
   }
   if (name === '') return entry.report('needs a name after paimon.')
 
-  const value = name === 'bucket-key' ? readBucketKey(entry) : entry.read(anyText)
+  const value = COLUMN_LISTS.includes(name)
+    ? readColumnList(entry)
+    : entry.read(name === EXTERNAL_PATH ? blobPlace(directory) : anyText)
   if (value === undefined) return undefined
   const fromSecret = [...entry.variables.keys()].some((variable) => CREDENTIAL_NAME.test(variable))
   if (fromSecret || CREDENTIAL_VALUE.test(value)) return refuseCredential(entry)
@@ -92,8 +108,8 @@ function readOption(name: string, prefixed: boolean, entry: Entry): string | und
   return schema && entry.read(schema) === undefined ? undefined : value
 }
 
-/** Paimon splits it on commas and trims nothing, so `a, b` and `[a, b]` are stored as `a,b`. */
-function readBucketKey(entry: Entry): string | undefined {
+/** Paimon splits a bucket key on commas and trims nothing, so `a, b` and `[a, b]` are stored as `a,b`. */
+function readColumnList(entry: Entry): string | undefined {
   const items = entry.items()
   const values = items.map((item) => item.read(text))
   for (const [variable, value] of items.flatMap((item) => [...item.variables])) entry.variables.set(variable, value)

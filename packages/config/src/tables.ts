@@ -2,10 +2,13 @@ import {
   PaimonError,
   type TableName,
   type TableSpec,
+  blobColumns,
   describeProblem,
   parseTableName,
-  specProblems
+  specProblems,
+  withBlobColumns
 } from '@inlet/paimon/schema'
+import { readBlobs } from './blobs.ts'
 import { type Column, SYSTEM_FIELDS, readColumns } from './columns.ts'
 import type { TableDefinition } from './definitions.ts'
 import type { Entry } from './entry.ts'
@@ -15,6 +18,8 @@ import { choice, text } from './values.ts'
 import { readWatermark } from './watermark.ts'
 
 const ERRORS_SUFFIX = '_errors'
+const NO_KEY_WITH_BLOBS =
+  'a blob column needs row tracking, which Paimon allows only without a primary key; remove the key, or use BYTES'
 
 export function readTables(entry: Entry, surroundings: Surroundings): TableDefinition[] {
   const members = entry.members() ?? new Map<string, Entry>()
@@ -52,16 +57,22 @@ function checkClashes(members: Map<string, Entry>): void {
 }
 
 function readTable(entry: Entry, surroundings: Surroundings): Omit<TableDefinition, 'name'> | undefined {
-  const block = entry.block(
-    ['source', 'columns', 'partitioned-by', 'primary-key', 'watermark', 'on-error', 'unknown-fields', 'options'],
-    { notYet: ['blobs'] }
-  )
+  const block = entry.block([
+    'source',
+    'columns',
+    'partitioned-by',
+    'primary-key',
+    'watermark',
+    'blobs',
+    'on-error',
+    'unknown-fields',
+    'options'
+  ])
   const [sourceEntry, columnsEntry] = [block.require('source'), block.require('columns')]
   const source = sourceEntry && readSource(sourceEntry, surroundings)
-  const options = readTableOptions(block.get('options'))
+  const options = readTableOptions(block.get('options'), surroundings.directory)
   const onError = block.get('on-error')?.read(choice(['dead-letter', 'fail'])) ?? 'dead-letter'
   const unknownFields = block.get('unknown-fields')?.read(choice(['ignore', 'error'], ['add'])) ?? 'ignore'
-  if (block.get('primary-key')?.items().length) block.get('primary-key')?.report('not supported yet')
 
   const columns = columnsEntry ? readColumns(columnsEntry, source?.format ?? 'json') : []
   if (columns.length === 0) return undefined
@@ -70,17 +81,27 @@ function readTable(entry: Entry, surroundings: Surroundings): Omit<TableDefiniti
     const name = item.read(text)
     return name === undefined ? [] : [[name, item]]
   })
-  const spec: TableSpec = {
+  const spec = withBlobColumns({
     fields: [...columns.map(({ definition }) => definition.field), ...SYSTEM_FIELDS],
     partitionKeys: partitionKeys.map(([name]) => name),
     primaryKeys: [],
     options: { ...Object.fromEntries(options.stored), ...watermarkOptions }
-  }
+  })
+  const blobFields = blobColumns(spec)
+  const primaryKey = block.get('primary-key')
+  if (primaryKey?.items().length) primaryKey.report(blobFields.length > 0 ? NO_KEY_WITH_BLOBS : 'not supported yet')
   reportSpecProblems(spec, { table: entry, columns, partitionKeys: new Map(partitionKeys), options })
 
   const { enabled, freshnessMs } = options
-  const definitions = columns.map(({ definition }) => definition)
-  return source && { enabled, source, columns: definitions, spec, watermark, freshnessMs, onError, unknownFields }
+  const blobs = readBlobs(block.get('blobs'), spec, options, surroundings)
+  const definitions = columns.map(({ definition }, index) => ({
+    ...definition,
+    field: spec.fields[index],
+    ...(blobFields.some((blob) => blob.index === index && blob.mode === 'descriptor') && { onlyDescriptors: true })
+  }))
+  return (
+    source && { enabled, source, columns: definitions, spec, watermark, blobs, freshnessMs, onError, unknownFields }
+  )
 }
 
 interface Places {

@@ -26,14 +26,15 @@ class BatchDecoder implements Decoder {
     this.#builders = columns.map(({ field }) => createBuilder(field))
 
     const pathColumns: PathColumn[] = []
-    columns.forEach(({ field: { name }, from, unit }, index) => {
+    columns.forEach(({ field: { name }, from, unit, onlyDescriptors, staysInRecord }, index) => {
       const builder = this.#builders[index]
       if (from.kind === 'path') {
         if (format === 'raw')
           throw new TypeError(`Column ${name} reads inside the value, which format raw never parses`)
         if (from.path.length === 0) throw new TypeError(`Column ${name} has an empty path`)
-        pathColumns.push({ name, path: from.path, builder, unit })
-      } else if (from.kind !== 'date') this.#recordColumns.add(name, from, builder, unit)
+        pathColumns.push({ name, path: from.path, builder, unit, onlyDescriptors })
+      } else if (from.kind !== 'date')
+        this.#recordColumns.add(name, from, builder, { unit, onlyDescriptors, staysInRecord })
     })
     this.#json = format === 'json' ? new JsonColumns(pathColumns, unknownFields) : undefined
     this.#dayColumns = createDayColumns(columns, this.#builders)

@@ -18,6 +18,10 @@ export interface ColumnSpec {
   from: ColumnSource
   /** The unit of epoch numbers, for every time inside the column. */
   unit?: EpochUnit
+  /** For a BLOB: a payload is a bad record. */
+  onlyDescriptors?: boolean
+  /** For a BLOB from `$value`: a payload is left where it is, and an empty value stands in for it. */
+  staysInRecord?: boolean
 }
 
 /** Plain data, so that it can go to a worker thread. */
@@ -40,7 +44,7 @@ export interface BadRecord {
 /** Each record is a row, a bad record, or skipped. Valid until the decoder's next call, which reuses the memory. */
 export interface Decoded {
   rowCount: number
-  /** One per column of the spec, laid out as `arrowField` says, starting at offset 0. */
+  /** One per column of the spec, laid out as `arrowField` says, from offset 0. A BLOB is a payload or a descriptor. */
   columns: Data[]
   /** For each row, the index of its record. */
   recordIndexes: Int32Array

@@ -1,9 +1,11 @@
 import { type Header, type Records, readHeaders } from '@inlet/log/records'
 import { formatType, isNested } from '@inlet/paimon/schema'
+import { BytesBuilder } from './columns/atomic-builders.ts'
 import type { Builder } from './columns/builder.ts'
 import type { ColumnSource, EpochUnit } from './decoder.ts'
 import { Memory } from './memory.ts'
 import { mismatch, quoteBytes } from './rejection.ts'
+import { type BlobRules, rawBlobParser } from './values/blobs.ts'
 import { createRawParser } from './values/create-parser.ts'
 import type { Parser } from './values/parser.ts'
 
@@ -21,11 +23,13 @@ export class RecordColumns {
   readonly #columns: RecordColumn[] = []
   readonly #header = new Memory()
 
-  add(name: string, from: RecordPart, builder: Builder, unit: EpochUnit | undefined): void {
+  add(name: string, from: RecordPart, builder: Builder, rules: BlobRules & { unit?: EpochUnit }): void {
     if (isNested(builder.type)) {
       throw new TypeError(`Column ${name} is ${formatType(builder.type)}, which cannot come from ${originOf(from)}`)
     }
-    this.#columns.push({ name, from, builder, parse: createRawParser(builder, unit) })
+    const isBlob = builder instanceof BytesBuilder && builder.type.kind === 'BLOB'
+    const parse = isBlob ? rawBlobParser(builder, rules) : createRawParser(builder, rules.unit)
+    this.#columns.push({ name, from, builder, parse })
   }
 
   /** `input` holds `records.bytes`. */

@@ -8,6 +8,7 @@ export type { Catalog, SnapshotLog, Table } from './catalog/table.ts'
 export {
   type StoredFile,
   hasManifestFile,
+  manifestsOf,
   readManifestList,
   writeManifestList,
   writeManifests
@@ -24,6 +25,6 @@ export { type Datum, bufferOf, datumReader, floorDivide, formatDate, formatDecim
 export { type Runtime, backoffMillis, systemRuntime } from './runtime.ts'
 export type { WriteOptions } from './schema/write-options.ts'
 export { type Change, commit } from './write/commit.ts'
-export { type Place, dataFilePath, writeDataFile } from './write/data-file.ts'
+export { type Place, blobEntry, dataFilePath, isBlobFile, writeDataFile } from './write/data-file.ts'
 export { type Route, Router } from './write/route.ts'
 export { numberEntries, sequenceAfterCommit, sequenceAfterTable } from './write/sequence-numbers.ts'

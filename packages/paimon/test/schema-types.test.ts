@@ -112,7 +112,7 @@ test('a bad type is refused with its cause', () => {
   ] as const) {
     assert.throws(() => parseType(text), { code: 'INVALID', message }, text)
   }
-  for (const name of ['BLOB', 'VARIANT', 'MULTISET', 'VECTOR', 'GEOMETRY', 'GEOGRAPHY']) {
+  for (const name of ['VARIANT', 'MULTISET', 'VECTOR', 'GEOMETRY', 'GEOGRAPHY']) {
     assert.throws(() => parseType(`ARRAY<${name}>`), { code: 'UNSUPPORTED', message: new RegExp(name) })
   }
 })

@@ -48,13 +48,25 @@ export class S3Connection {
   }
 
   /** `attempt` may run several times, and must read any response body before it resolves. */
-  async call<T>(action: string, attempt: (client: S3Client) => Promise<T>): Promise<T> {
+  call<T>(action: string, attempt: (client: S3Client) => Promise<T>): Promise<T> {
+    return this.#call(action, attempt, (error) => !this.#isClosed && kindOf(error as SdkError) === 'UNAVAILABLE')
+  }
+
+  /** For a caller that does its own retrying. */
+  callOnce<T>(action: string, attempt: (client: S3Client) => Promise<T>): Promise<T> {
+    return this.#call(action, attempt, () => false)
+  }
+
+  async #call<T>(
+    action: string,
+    attempt: (client: S3Client) => Promise<T>,
+    isPassing: (error: unknown) => boolean
+  ): Promise<T> {
     const attemptIfOpen = () => {
       if (this.#isClosed) throw new StorageError('UNAVAILABLE', `Cannot ${action}: the store is closed`)
       return attempt(this.#client)
     }
     try {
-      const isPassing = (error: unknown) => !this.#isClosed && kindOf(error as SdkError) === 'UNAVAILABLE'
       return await retrying(() => this.#limit(attemptIfOpen), isPassing)
     } catch (error) {
       if (error instanceof StorageError) throw error

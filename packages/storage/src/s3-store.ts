@@ -10,7 +10,7 @@ import {
 import { badPath, checkPath, checkRange, notFound, shortRead } from './checks.ts'
 import { isNamed, S3Connection, statusOf } from './s3-connection.ts'
 import type { S3Options } from './s3-options.ts'
-import { type S3Object, upload } from './s3-upload.ts'
+import { type S3Object, upload, uploadBufferBytes } from './s3-upload.ts'
 import { type ByteRange, type Content, StorageError, type Store, type StoreEntry } from './store.ts'
 
 const longestKey = 1024
@@ -18,6 +18,7 @@ const preconditionFailed = 412
 const rangeNotSatisfiable = 416
 
 export class S3Store implements Store {
+  readonly writeBufferBytes = uploadBufferBytes
   readonly #s3: S3Connection
   readonly #bucket: string
   /** Empty, or ending in a slash. */

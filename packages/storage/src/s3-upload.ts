@@ -13,6 +13,7 @@ import type { Content } from './store.ts'
 
 const partSize = 8 << 20
 const partsInFlight = 3
+export const uploadBufferBytes = (partsInFlight + 1) * partSize
 const writeIdKey = 'inlet-write-id'
 
 export interface S3Object {

@@ -15,6 +15,9 @@ export type Content = Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Arr
  * is refused. Passing faults are retried a few times before a call rejects.
  */
 export interface Store {
+  /** The most memory that one streamed `write` holds of its own. Unset means none. */
+  readonly writeBufferBytes?: number
+
   /** The absolute `file:` or `s3:` location of a path, as Paimon spells it (no percent-encoding). Holds no secret. */
   locate(path: string): string
 

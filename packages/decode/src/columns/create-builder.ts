@@ -31,6 +31,7 @@ function builderOf(type: DataType, arrowType: arrow.DataType): Builder {
     case 'VARCHAR':
     case 'BINARY':
     case 'VARBINARY':
+    case 'BLOB':
       return new BytesBuilder(type, arrowType)
     case 'ARRAY':
       return new ListBuilder(type, arrowType, builderOf(type.element, childType(0)))

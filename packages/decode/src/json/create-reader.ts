@@ -1,8 +1,10 @@
+import { BytesBuilder } from '../columns/atomic-builders.ts'
 import type { Builder } from '../columns/builder.ts'
 import { ListBuilder, StructBuilder } from '../columns/nested-builders.ts'
 import type { DecoderSpec, EpochUnit } from '../decoder.ts'
 import { asRejection } from '../rejection.ts'
 import { AtomicReader } from './atomic-reader.ts'
+import { BlobReader } from './blob-reader.ts'
 import type { Declared } from './connect-schema.ts'
 import { KnownKeys } from './known-keys.ts'
 import { MapReader } from './map-reader.ts'
@@ -13,6 +15,7 @@ import { ARRAY, CLOSE_BRACKET, NULL, OBJECT, type Scanner } from './scanner.ts'
 export interface ReaderOptions {
   scanner: Scanner
   unit: EpochUnit | undefined
+  onlyDescriptors?: boolean
   unknownFields: DecoderSpec['unknownFields']
 }
 
@@ -42,6 +45,7 @@ export function createReader(builder: Builder, known: KnownKeys, options: Reader
     return new ArrayReader(scanner, builder, itemReader(child))
   }
 
+  if (builder instanceof BytesBuilder && type.kind === 'BLOB') return new BlobReader(builder, options)
   return new AtomicReader(scanner, builder, options.unit)
 }
 

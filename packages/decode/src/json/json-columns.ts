@@ -15,6 +15,7 @@ export interface PathColumn {
   path: string[]
   builder: Builder
   unit: EpochUnit | undefined
+  onlyDescriptors?: boolean
 }
 
 /** Fills the columns that come from inside a JSON value. */
@@ -72,12 +73,12 @@ export class JsonColumns {
     const depth = prefix.length
     const entered = new Set<string>()
 
-    for (const { name, path, builder, unit } of columns) {
+    for (const { name, path, builder, unit, onlyDescriptors } of columns) {
       const key = path[depth]
       const origin = path.length === 1 && key === name ? undefined : path.join('.')
       const blame = (rejection: Rejection) => rejection.inColumn(name, origin)
       if (path.length === depth + 1) {
-        const options = { scanner, unit, unknownFields: this.#unknownFields }
+        const options = { scanner, unit, onlyDescriptors, unknownFields: this.#unknownFields }
         object.bind(key, createReader(builder, known.under(key), options), blame)
         object.keys.slot(key).blame ??= blame
       } else if (!entered.has(key)) {

@@ -69,6 +69,7 @@ function summarize(table: Table, entries: readonly ManifestEntry[]): Omit<Manife
   const addedFiles = entries.filter((entry) => entry.kind === 'add').length
   const buckets = entries.map((entry) => entry.bucket)
   const levels = entries.map((entry) => entry.file.level)
+  const hasRowIds = entries.every(({ file }) => file.firstRowId !== null)
   return {
     addedFiles,
     deletedFiles: entries.length - addedFiles,
@@ -78,8 +79,8 @@ function summarize(table: Table, entries: readonly ManifestEntry[]): Omit<Manife
     maxBucket: Math.max(...buckets),
     minLevel: Math.min(...levels),
     maxLevel: Math.max(...levels),
-    minRowId: null,
-    maxRowId: null
+    minRowId: hasRowIds ? Math.min(...entries.map(({ file }) => file.firstRowId ?? 0)) : null,
+    maxRowId: hasRowIds ? Math.max(...entries.map(({ file }) => (file.firstRowId ?? 0) + file.rowCount - 1)) : null
   }
 }
 

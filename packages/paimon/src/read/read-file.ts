@@ -1,12 +1,15 @@
 import { StorageError } from '@inlet/storage'
-import type { DataType as ArrowType, RecordBatch } from 'apache-arrow'
+import type { Data, DataType as ArrowType, RecordBatch } from 'apache-arrow'
+import { parseDescriptor, parseStoredDescriptor, serializeDescriptor } from '../blob/descriptor.ts'
 import { partitionTypes } from '../catalog/paths.ts'
 import type { Table } from '../catalog/table.ts'
 import { PaimonError, unreadable } from '../errors.ts'
 import type { ManifestEntry } from '../manifest/records.ts'
 import { readParquet } from '../parquet/read.ts'
 import { decodeRow } from '../rows/binary-row.ts'
+import { datumReader } from '../rows/datum.ts'
 import { arrowSchema } from '../schema/arrow-types.ts'
+import { ROW_ID_FIELD, inlineFields } from '../schema/blob-columns.ts'
 import type { Field } from '../schema/types.ts'
 import { dataFilePath } from '../write/data-file.ts'
 import { buildColumn, makeBatch, nullColumn } from './columns.ts'
@@ -27,7 +30,9 @@ export async function* readDataFile(
       throw new PaimonError('UNSUPPORTED', 'only Parquet data files are supported so far')
 
     const schema = arrowSchema(fields)
-    const writtenFields = (await table.schemaById(file.schemaId)).fields
+    const writtenFields = await fieldsIn(table, entry)
+    // Compaction of a table without data evolution keeps the ids in a column.
+    if (file.firstRowId === null) writtenFields.push(ROW_ID_FIELD)
     const partition = decodeRow(partitionTypes(table.schema), entry.partition)
     const sources = fields.map((field) => {
       const key = table.schema.partitionKeys.indexOf(field.name)
@@ -50,7 +55,8 @@ export async function* readDataFile(
                 Array.from({ length }, () => constant)
               )
         const column = batch.data.children[batch.schema.fields.findIndex(({ name }) => name === written.name)]
-        return conform(column, written.type, fields[index].type, layout)
+        const conformed = conform(column, written.type, fields[index].type, layout)
+        return written.type.kind === 'BLOB' ? checkedDescriptors(fields[index], conformed) : conformed
       })
       rowCount += length
       yield makeBatch(schema, columns, length)
@@ -58,7 +64,35 @@ export async function* readDataFile(
     if (rowCount !== file.rowCount)
       throw new Error(`it holds ${rowCount} rows where its manifest says ${file.rowCount}`)
   } catch (error) {
-    const isStoreFault = error instanceof StorageError && (error.code === 'UNAVAILABLE' || error.code === 'REFUSED')
-    throw isStoreFault ? error : unreadable(table.store.locate(path), error)
+    throw readFailure(table, path, error)
   }
+}
+
+/** Descriptors in the current version, so that no reader takes one for a payload. */
+function checkedDescriptors({ name, type }: Field, column: Data): Data {
+  const read = datumReader(type, column)
+  const values = Array.from({ length: column.length }, (_, row) => read(row) as Uint8Array | null)
+  if (values.every((value) => value === null || parseDescriptor(value))) return column
+  const upgraded = values.map((value) => {
+    const descriptor = value && parseStoredDescriptor(value)
+    if (descriptor === undefined) throw new Error(`a value of ${JSON.stringify(name)} is not a blob descriptor`)
+    return descriptor && serializeDescriptor(descriptor)
+  })
+  return buildColumn(type, upgraded)
+}
+
+/** The columns that a file holds, as they were when it was written. */
+export async function fieldsIn(table: Table, { file }: ManifestEntry): Promise<Field[]> {
+  const schema = await table.schemaById(file.schemaId)
+  if (file.writeColumns === null) return inlineFields(schema)
+  return file.writeColumns.flatMap((name) => {
+    const field = schema.fields.find((candidate) => candidate.name === name)
+    if (field || name === ROW_ID_FIELD.name || name === '_SEQUENCE_NUMBER') return field ?? []
+    throw new PaimonError('UNSUPPORTED', `${file.name} holds ${JSON.stringify(name)}, which is not a whole column`)
+  })
+}
+
+export function readFailure(table: Table, path: string, error: unknown): Error {
+  const isStoreFault = error instanceof StorageError && (error.code === 'UNAVAILABLE' || error.code === 'REFUSED')
+  return isStoreFault ? error : unreadable(table.store.locate(path), error)
 }

@@ -33,7 +33,8 @@ function valueReader(type: DataType, column: Data): (row: number) => Datum {
     case 'CHAR':
     case 'VARCHAR':
     case 'BINARY':
-    case 'VARBINARY': {
+    case 'VARBINARY':
+    case 'BLOB': {
       const offsets = column.valueOffsets as Int32Array
       return (row) => bytes.subarray(offsets[row], offsets[row + 1])
     }

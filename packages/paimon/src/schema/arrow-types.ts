@@ -59,6 +59,7 @@ function typeOf(type: DataType, ownerId: number, depth: number): arrow.DataType 
       return new arrow.Utf8()
     case 'BINARY':
     case 'VARBINARY':
+    case 'BLOB':
       return new arrow.Binary()
     case 'DATE':
       return new arrow.DateDay()

@@ -1,6 +1,14 @@
 export { PaimonError, messageOf } from '../errors.ts'
 export { makeColumn } from '../read/columns.ts'
 export { arrowField, arrowSchema } from './arrow-types.ts'
+export {
+  type BlobColumn,
+  ROW_ID_FIELD,
+  blobColumns,
+  inlineFields,
+  tracksRows,
+  withBlobColumns
+} from './blob-columns.ts'
 export type { TableName, TableSchema, TableSpec } from './table-spec.ts'
 export { type DataType, type Field, MAX_LENGTH, formatType, isNested, quoteName, unitsPerMilli } from './types.ts'
 export { OPTION_NAMES, isKnownOption } from './option-catalog.ts'

@@ -9,10 +9,11 @@ export type OptionRule =
   | { verdict: 'refused'; reason: string; only?: string; changesReads: boolean }
 
 const HONOURED: Partial<Record<ValueKind, string>> = {
-  boolean: 'partition.legacy-name',
+  boolean: 'blob-as-descriptor data-evolution.enabled partition.legacy-name row-tracking.enabled',
   int: 'bucket manifest.merge-min-count metadata.stats-keep-first-n-columns',
-  size: 'manifest.target-file-size target-file-size',
-  text: `bucket-function.type bucket-key data-file.path-directory fields.*.stats-mode file.compression
+  size: 'blob.target-file-size manifest.target-file-size target-file-size',
+  text: `blob-descriptor-field blob-external-storage-field blob-external-storage-path blob-field
+    blob.stored-descriptor-fields bucket-function.type bucket-key data-file.path-directory fields.*.stats-mode file.compression
     file.compression.zstd-level manifest.compression metadata.stats-mode partition.default-name`
 }
 
@@ -33,13 +34,12 @@ const REFUSED: { reason: string; rules: string; changesReads?: true }[] = [
       table-read.sequence-number.enabled=false upsert-key`
   },
   { reason: "keys are given by the table's definition", rules: 'partition primary-key' },
+  { reason: 'it needs vector columns', rules: 'vector-field vector.file.format' },
+  { reason: 'it is another way to store blobs', rules: 'blob-view-field video-frame-field', changesReads: true },
   {
-    reason: 'it needs blob or vector columns',
-    rules: `blob-descriptor-field blob-external-storage-field blob-external-storage-path blob-field blob-view-field
-      blob.stored-descriptor-fields vector-field vector.file.format video-frame-field`
+    reason: 'a reference that cannot be read is a bad record',
+    rules: 'blob-write-null-on-fetch-failure=false blob-write-null-on-missing-file=false'
   },
-  { reason: 'it needs row tracking', rules: 'row-tracking.enabled=false' },
-  { reason: 'it needs data evolution', rules: 'data-evolution.enabled=false', changesReads: true },
   { reason: 'it needs deletion vectors', rules: 'deletion-vectors.enabled=false', changesReads: true },
   { reason: 'it needs file indexes', rules: 'file-index.*.columns' },
   {
@@ -80,8 +80,8 @@ const REFUSED: { reason: string; rules: string; changesReads?: true }[] = [
 /** Options of readers, of upkeep, of other engines' tuning, or of features that are refused above. */
 const STORED: Record<ValueKind, string> = {
   boolean: `add-column-before-partition aggregation.remove-record-on-delete alter-column-null-to-not-null.disabled
-    async-file-write auto-create blob-as-descriptor blob-compaction.enabled blob-view.resolve.enabled
-    blob-write-null-on-fetch-failure blob-write-null-on-missing-file blob.split-by-file-size bucket-append-ordered
+    async-file-write auto-create blob-compaction.enabled blob-view.resolve.enabled
+    blob.split-by-file-size bucket-append-ordered
     chain-table.split.key-range-enabled chain-table.streaming.merge-snapshot changelog-producer.ignore-delete
     changelog-producer.ignore-update-before changelog-producer.row-deduplicate clustering.incremental.optimize-write
     commit.discard-duplicate-files commit.force-create-snapshot commit.strict-mode.enabled
@@ -133,7 +133,7 @@ const STORED: Record<ValueKind, string> = {
     partition.idle-time-to-report-statistic scan.plan-auto-tag-for-read.time-retained snapshot.time-retained
     snapshot.watermark-idle-timeout streaming.read.snapshot.delay tag.creation-delay tag.creation-period-duration
     tag.default-time-retained visibility-callback.check-interval visibility-callback.timeout`,
-  size: `blob.copy-buffer-size blob.target-file-size cache-page-size compaction.incremental-size-threshold
+  size: `blob.copy-buffer-size cache-page-size compaction.incremental-size-threshold
     compaction.total-size-threshold data-evolution.row-id-conflict-rewrite.max-size
     deletion-vector.index-file.target-size file-index.in-manifest-threshold file-reader-async-threshold
     local-kv-db.block-size local-merge-buffer-size lookup.cache-max-disk-size lookup.cache-max-memory-size

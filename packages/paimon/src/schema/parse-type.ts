@@ -6,7 +6,7 @@ import { type DataType, type Field, MAX_LENGTH } from './types.ts'
 export const MAX_NESTING = 32
 
 const TYPE_NAMES = `BOOLEAN TINYINT SMALLINT INT INTEGER BIGINT FLOAT DOUBLE DECIMAL NUMERIC CHAR VARCHAR STRING BINARY
-  VARBINARY BYTES DATE TIME TIMESTAMP TIMESTAMP_LTZ ARRAY MAP ROW`.split(/\s+/)
+  VARBINARY BYTES BLOB DATE TIME TIMESTAMP TIMESTAMP_LTZ ARRAY MAP ROW`.split(/\s+/)
 
 /** Other systems' names, for which the nearest spelling would be the wrong advice. */
 const FOREIGN_NAMES = new Map(
@@ -172,6 +172,8 @@ function readBareType(tokens: Tokens, depth: number): DataType {
     case 'ROW':
       return { kind, fields: readMembers(tokens, depth + 1), nullable }
     case 'BLOB':
+      if (depth > 0) throw new PaimonError('UNSUPPORTED', 'a BLOB inside another type is not supported yet')
+      return { kind, length: MAX_LENGTH, nullable }
     case 'VARIANT':
     case 'MULTISET':
     case 'VECTOR':

@@ -1,3 +1,4 @@
+import { blobColumns } from './blob-columns.ts'
 import type { TableSchema, TableSpec } from './table-spec.ts'
 import { type Field, formatType } from './types.ts'
 
@@ -10,6 +11,8 @@ const LAYOUT: { name: string; unset: string; normal?: (value: string) => string;
   { name: 'bucket-key', unset: '' },
   { name: 'bucket-function.type', unset: 'default', normal: (value) => value.toLowerCase() },
   { name: 'file.format', unset: 'parquet', normal: (value) => value.toLowerCase() },
+  { name: 'row-tracking.enabled', unset: 'false', normal: (value) => value.toLowerCase(), onlyIfAsked: true },
+  { name: 'data-evolution.enabled', unset: 'false', normal: (value) => value.toLowerCase(), onlyIfAsked: true },
   { name: 'partition.default-name', unset: '__DEFAULT_PARTITION__', onlyIfAsked: true },
   { name: 'data-file.path-directory', unset: '', onlyIfAsked: true }
 ]
@@ -20,12 +23,17 @@ export function schemaDifferences(existing: TableSchema, wanted: TableSpec): str
     ...columnDifferences(existing.fields, wanted.fields),
     ...difference('partition keys', nameList(existing.partitionKeys), nameList(wanted.partitionKeys)),
     ...difference('primary key', nameList(existing.primaryKeys), nameList(wanted.primaryKeys)),
+    ...difference('blobs stored as descriptors', descriptorColumns(existing), descriptorColumns(wanted)),
     ...LAYOUT.flatMap(({ name, unset, normal = String, onlyIfAsked }) => {
       if (onlyIfAsked && !Object.hasOwn(wanted.options, name)) return []
       const valueIn = (spec: TableSpec) => normal(spec.options[name] ?? unset) || undefined
       return difference(`option ${name}`, valueIn(existing), valueIn(wanted))
     })
   ]
+}
+
+function descriptorColumns(spec: TableSpec): string | undefined {
+  return nameList(blobColumns(spec).flatMap(({ field, mode }) => (mode === 'default' ? [] : [field.name])))
 }
 
 function columnDifferences(existing: Field[], wanted: Field[]): string[] {

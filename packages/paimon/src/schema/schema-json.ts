@@ -119,6 +119,9 @@ function readType(value: unknown, depth: number): DataType {
   assertNesting(depth)
   if (typeof value === 'string') {
     const type = parseType(value)
+    if (type.kind === 'BLOB' && depth > 0) {
+      throw new PaimonError('UNSUPPORTED', 'a BLOB inside another type is not supported yet')
+    }
     if (formatType(type).includes('ROW<')) throw new PaimonError('INVALID', 'a ROW must list its members with ids')
     return type
   }

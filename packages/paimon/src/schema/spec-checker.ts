@@ -46,11 +46,21 @@ export class SpecChecker {
     return value === undefined ? undefined : this.#attempt('option', name, () => parse(value))
   }
 
+  /** Reports a column whose declaration `check` throws for. */
+  column(name: string, check: () => void): void {
+    this.#attempt('column', name, check)
+  }
+
   /** The column that one of a list of keys names. */
   keyColumn(name: string, index: number, keys: string[]): Field {
     const field = this.#spec.fields.find((candidate) => candidate.name === name)
     if (field === undefined) throw invalid(`the table has no column ${JSON.stringify(name)}`)
     if (keys.indexOf(name) < index) throw invalid(`${JSON.stringify(name)} is listed twice`)
+    if (field.type.kind === 'BLOB') {
+      throw invalid(
+        `${JSON.stringify(name)} is a blob, whose bytes are not kept with the row; use another column as the key`
+      )
+    }
     if (isNested(field.type))
       throw invalid(`${JSON.stringify(name)} cannot be a key, as its type is ${field.type.kind}`)
     return field

@@ -5,6 +5,8 @@ export type DataType = { nullable: boolean } & (
   | { kind: 'BOOLEAN' | 'TINYINT' | 'SMALLINT' | 'INT' | 'BIGINT' | 'FLOAT' | 'DOUBLE' | 'DATE' }
   | { kind: 'DECIMAL'; precision: number; scale: number }
   | { kind: 'CHAR' | 'VARCHAR' | 'BINARY' | 'VARBINARY'; length: number }
+  /** As a column of Arrow it is laid out like BYTES, whose length it has. */
+  | { kind: 'BLOB'; length: number }
   | { kind: 'TIME' | 'TIMESTAMP' | 'TIMESTAMP_LTZ'; precision: number }
   | { kind: 'ARRAY'; element: DataType }
   | { kind: 'MAP'; key: DataType; value: DataType }

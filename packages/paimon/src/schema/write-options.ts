@@ -1,4 +1,5 @@
 import { PaimonError } from '../errors.ts'
+import { checkBlobRules } from './blob-columns.ts'
 import { optionRule } from './option-catalog.ts'
 import { invalid, parseChoice, parseInteger } from './option-values.ts'
 import { parseSize } from './quantities.ts'
@@ -17,6 +18,7 @@ export interface WriteOptions {
   compression: 'none' | 'snappy' | 'gzip' | 'lz4' | 'zstd'
   zstdLevel: number
   targetFileBytes: number
+  blobTargetFileBytes: number
   /** `metadata.stats-mode` or `fields.<name>.stats-mode`, for each top-level column in order. */
   statsModes: StatsMode[]
   manifestCompression: 'null' | 'deflate' | 'snappy' | 'zstandard'
@@ -58,11 +60,14 @@ export function assertReadable(schema: TableSchema): void {
 }
 
 function readOptions(spec: TableSpec, checker: SpecChecker): WriteOptions {
+  checkBlobRules(spec, checker)
+  const targetFileBytes = checker.option('target-file-size', parseFileSize) ?? 256 * 2 ** 20
   return {
     bucketing: readBucketing(spec, checker),
     compression: checker.option('file.compression', parseCompression) ?? 'zstd',
     zstdLevel: checker.option('file.compression.zstd-level', parseZstdLevel) ?? 1,
-    targetFileBytes: checker.option('target-file-size', parseFileSize) ?? 256 * 2 ** 20,
+    targetFileBytes,
+    blobTargetFileBytes: checker.option('blob.target-file-size', parseFileSize) ?? targetFileBytes,
     statsModes: readStatsModes(spec, checker),
     manifestCompression: checker.option('manifest.compression', parseManifestCompression) ?? 'zstandard',
     manifestTargetBytes: checker.option('manifest.target-file-size', parseFileSize) ?? 8 * 2 ** 20,

@@ -5,7 +5,9 @@ import { manifestsOf, writeManifestList, writeManifests } from '../manifest/mani
 import { mergeManifests } from '../manifest/merge.ts'
 import type { ManifestEntry } from '../manifest/records.ts'
 import { backoffMillis } from '../runtime.ts'
+import { tracksRows } from '../schema/blob-columns.ts'
 import { writeOptions } from '../schema/write-options.ts'
+import { assignRowIds } from './row-ids.ts'
 
 export interface Change {
   kind: Snapshot['commitKind']
@@ -46,16 +48,16 @@ async function buildSnapshot(
   change: Change,
   { schemaId, commitUser }: Pick<Snapshot, 'schemaId' | 'commitUser'>
 ): Promise<Snapshot & { uuid: string }> {
+  const id = (parent?.id ?? 0) + 1
+  const { entries, nextRowId } = tracksRows(table.schema)
+    ? assignRowIds(change.entries, id, parent?.nextRowId ?? 0)
+    : { entries: change.entries, nextRowId: parent?.nextRowId }
   const writeBase = async () =>
     writeManifestList(table, parent ? await mergeManifests(table, await manifestsOf(table, parent)) : [])
-  const writeDelta = async () => writeManifestList(table, await writeManifests(table, change.entries))
+  const writeDelta = async () => writeManifestList(table, await writeManifests(table, entries))
   const [base, delta] = await Promise.all([writeBase(), writeDelta()])
 
-  const id = (parent?.id ?? 0) + 1
-  const deltaRecordCount = change.entries.reduce(
-    (sum, { kind, file }) => sum + (kind === 'add' ? 1 : -1) * file.rowCount,
-    0
-  )
+  const deltaRecordCount = entries.reduce((sum, { kind, file }) => sum + (kind === 'add' ? 1 : -1) * file.rowCount, 0)
   const inherited = parent?.watermark
   const isRaised = change.watermark !== undefined && (inherited === undefined || change.watermark > inherited)
   return {
@@ -77,6 +79,6 @@ async function buildSnapshot(
     watermark: isRaised ? change.watermark : inherited,
     statistics: parent?.schemaId === schemaId ? parent.statistics : undefined,
     properties: change.properties,
-    nextRowId: parent?.nextRowId
+    nextRowId
   }
 }

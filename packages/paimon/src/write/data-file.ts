@@ -7,6 +7,8 @@ import { FILE } from '../parquet/footer.ts'
 import { joinParquet } from '../parquet/join.ts'
 import { EMPTY_ROW } from '../rows/binary-row.ts'
 import { EMPTY_STATS, applyStatsMode, encodeStats } from '../rows/stats.ts'
+import { inlineFields } from '../schema/blob-columns.ts'
+import type { Field } from '../schema/types.ts'
 
 export interface Place {
   /** The BinaryRow of the partition's values. */
@@ -18,43 +20,77 @@ export function dataFilePath(table: Table, { partition, bucket }: Place, name: D
   return `${table.directory}/${bucketDirectory(table.schema, partition, bucket)}/${name}`
 }
 
-/** Stores row groups as one durable file. It is in no snapshot yet, and gets its sequence numbers when committed. */
+/**
+ * Stores row groups of the table's `inlineFields` as one durable file. It is in no snapshot yet, and gets its
+ * sequence numbers when committed.
+ */
 export async function writeDataFile(table: Table, place: Place, groups: readonly RowGroup[]): Promise<ManifestEntry> {
-  const { fields, id: schemaId } = table.schema
-  const { statsModes, bucketing } = table.writeOptions
+  const fields = inlineFields(table.schema)
   const { parts, footer } = joinParquet(groups.map((group) => group.bytes))
   const rowCount = groups.reduce((sum, group) => sum + group.rowCount, 0)
   if (footer.number(FILE.rowCount) !== rowCount) {
     throw new Error(`the Parquet encoder wrote ${footer.number(FILE.rowCount)} of ${rowCount} rows`)
   }
 
-  const types = fields.map((field) => field.type)
-  const stats = footerStats(footer, fields).map((column, index) =>
-    applyStatsMode(column, statsModes[index], types[index])
-  )
-  const file: DataFile = {
+  const { statsModes } = table.writeOptions
+  const measured = footerStats(footer, fields)
+    .map((stats, index) => ({ stats, field: fields[index] }))
+    .filter(({ field }) => field.type.kind !== 'BLOB')
+  const namesIfNotAll = (some: readonly Field[]) =>
+    some.length < table.schema.fields.length ? some.map(({ name }) => name) : null
+  const entry = newEntry(table, place, {
     name: `data-${table.runtime.uuid()}-0.parquet`,
     size: parts.reduce((sum, part) => sum + part.length, 0),
     rowCount,
+    valueStats: encodeStats(
+      measured.map(({ field }) => field.type),
+      measured.map(({ stats, field }) =>
+        applyStatsMode(stats, statsModes[table.schema.fields.indexOf(field)], field.type)
+      )
+    ),
+    valueStatsColumns: namesIfNotAll(measured.map(({ field }) => field)),
+    writeColumns: namesIfNotAll(fields)
+  })
+  await table.store.write(dataFilePath(table, place, entry.file.name), parts)
+  return entry
+}
+
+/** The entry of a `.blob` file. In a commit it follows the Parquet file whose rows it belongs to. */
+export function blobEntry(
+  table: Table,
+  place: Place,
+  column: string,
+  file: Pick<DataFile, 'name' | 'size' | 'rowCount'>
+): ManifestEntry {
+  return newEntry(table, place, { ...file, valueStats: EMPTY_STATS, valueStatsColumns: [], writeColumns: [column] })
+}
+
+export function isBlobFile({ file }: ManifestEntry): boolean {
+  return file.name.endsWith('.blob')
+}
+
+function newEntry(
+  table: Table,
+  { partition, bucket }: Place,
+  written: Pick<DataFile, 'name' | 'size' | 'rowCount' | 'valueStats' | 'valueStatsColumns' | 'writeColumns'>
+): ManifestEntry {
+  const file: DataFile = {
+    ...written,
     minKey: EMPTY_ROW,
     maxKey: EMPTY_ROW,
     keyStats: EMPTY_STATS,
-    valueStats: encodeStats(types, stats),
     minSequence: 0n,
     maxSequence: 0n,
-    schemaId,
+    schemaId: table.schema.id,
     level: 0,
     extraFiles: [],
     creationTime: table.runtime.now(),
     deleteRowCount: 0,
     embeddedIndex: null,
     source: 'append',
-    valueStatsColumns: null,
     externalPath: null,
-    firstRowId: null,
-    writeColumns: null
+    firstRowId: null
   }
-  await table.store.write(dataFilePath(table, place, file.name), parts)
-  const totalBuckets = bucketing.kind === 'none' ? -1 : bucketing.count
-  return { kind: 'add', partition: place.partition, bucket: place.bucket, totalBuckets, file }
+  const { bucketing } = table.writeOptions
+  return { kind: 'add', partition, bucket, totalBuckets: bucketing.kind === 'none' ? -1 : bucketing.count, file }
 }

@@ -4,7 +4,7 @@ import type { Table } from '../catalog/table.ts'
 import { manifestsOf, readManifest, readManifestList } from '../manifest/manifest-files.ts'
 import type { ManifestEntry, ManifestMeta } from '../manifest/records.ts'
 
-/** Gives each row one number, in the order of the entries. */
+/** Gives each row one number, in the order of the entries. If the table tracks rows, `commit` puts its id instead. */
 export function numberEntries(
   entries: readonly ManifestEntry[],
   first: bigint
