@@ -5,8 +5,6 @@ import { Rounds } from './rounds/rounds.ts'
 import type { SessionOptions } from './session.ts'
 import { type StartPoint, assertResumable, firstStartPoint, recordedStartPoint } from './start-point.ts'
 
-const NEVER_REVOKED = new AbortController().signal
-
 /** Works out where each session of one table starts, and keeps what must stay the same from one to the next. */
 export class SessionStarter {
   ledger: Ledger | undefined
@@ -129,7 +127,11 @@ export class SessionStarter {
 }
 
 function wholeLog(bucketCount: number): Share {
-  return { buckets: Array.from({ length: bucketCount }, (_, bucket) => bucket), bucketCount, revoked: NEVER_REVOKED }
+  return {
+    buckets: Array.from({ length: bucketCount }, (_, bucket) => bucket),
+    bucketCount,
+    revoked: new AbortController().signal
+  }
 }
 
 /** A worker that last saw a larger topic of the same name may have had too many log buckets shared out. */

@@ -72,16 +72,17 @@ export class Session {
 
   async run(): Promise<SessionEnd> {
     const { rounds, share, ends } = this.#options
-    for (const signal of [this.#context.signal, share.revoked]) {
-      signal.addEventListener('abort', () => this.#stopFetching(), { signal: this.#ended.signal })
-      if (signal.aborted) this.#stopFetching()
-    }
+    const signals = [this.#context.signal, share.revoked]
+    const stopFetching = () => this.#stopFetching()
+    for (const signal of signals) signal.addEventListener('abort', stopFetching)
+    if (signals.some((signal) => signal.aborted)) stopFetching()
     if (rounds) rounds.onCut = (round) => this.#takeRound(round)
     try {
       void this.#fetchLoop()
       if (!ends) void this.#watchLoop()
       return await Promise.race([this.#commitLoop(), this.#writeFailure])
     } finally {
+      for (const signal of signals) signal.removeEventListener('abort', stopFetching)
       this.#takeRound(undefined)
       if (rounds) rounds.onCut = undefined
       this.#ended.abort()

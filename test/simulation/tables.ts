@@ -1,0 +1,26 @@
+import { loadConfig } from '@inlet/config'
+import { Project } from '../support/project.ts'
+
+export const FRESHNESS_MS = 2000
+
+/** A definition of `db.t` for each shape of table, with and without idle log buckets. */
+export async function tableDefinitions() {
+  const shapes = [{}, { 'partitioned-by': ['part'] }, { options: { bucket: 2, 'bucket-key': 'id' } }]
+  const project = new Project()
+  const definitions = []
+  for (const shape of shapes) {
+    for (const idleTimeout of ['1s', '1h']) {
+      const table = {
+        ...shape,
+        source: { topic: 't' },
+        columns: { id: 'INT', part: 'INT', at: 'TIMESTAMP(3)' },
+        watermark: { column: 'at', 'idle-timeout': idleTimeout },
+        options: { ...shape.options, 'table.datalake.freshness': `${FRESHNESS_MS}ms`, 'manifest.merge-min-count': 6 }
+      }
+      project.configure({ kafka: { brokers: ['127.0.0.1:1'] }, tables: { 'db.t': table } })
+      definitions.push((await loadConfig(project.configFile)).tables[0])
+    }
+  }
+  await project.remove()
+  return definitions
+}
