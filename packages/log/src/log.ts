@@ -21,6 +21,8 @@ export interface Chunk {
   next: Position
   /** Absent when the step covers only markers, aborted records or compacted gaps. */
   payload?: Payload
+  /** The offsets of its markers and aborted batches, each up to but not including `end`. Other gaps were compacted. */
+  excluded?: [start: number, end: number][]
 }
 
 export interface ReadOptions {

@@ -30,6 +30,7 @@ export function takeCommittedBatches(fetched: FetchedPartition, from: Position, 
   const { batches, partition: bucket } = fetched
   const aborts = new Aborts(fetched.aborted)
   const runs: { start: number; end: number }[] = []
+  const excluded: Chunk['excluded'] = []
   let { offset, leaderEpoch } = from
   let fault: LogError | undefined
 
@@ -41,7 +42,8 @@ export function takeCommittedBatches(fetched: FetchedPartition, from: Position, 
     if (end > batches.length) break
 
     const next = offsetAfterBatch(batches, at)
-    const holdsRecords = !aborts.excludes(batches, at, next) && batches.readInt32BE(at + RECORD_COUNT_AT) !== 0
+    const isExcluded = aborts.excludes(batches, at, next)
+    const holdsRecords = !isExcluded && batches.readInt32BE(at + RECORD_COUNT_AT) !== 0
     if (next <= offset) continue
     if (holdsRecords && end - at - HEADER_BYTES > maxBatchBytes) {
       fault = batchTooLarge(batches, at, bucket, maxBatchBytes)
@@ -50,6 +52,7 @@ export function takeCommittedBatches(fetched: FetchedPartition, from: Position, 
     const run = runs.at(-1)
     if (holdsRecords && run?.end === at) run.end = end
     else if (holdsRecords) runs.push({ start: at, end })
+    if (isExcluded) excluded.push([readInt64(batches, at), next])
     offset = next
     leaderEpoch = batches.readInt32BE(at + LEADER_EPOCH_AT)
   }
@@ -60,6 +63,7 @@ export function takeCommittedBatches(fetched: FetchedPartition, from: Position, 
     next: leaderEpoch === undefined || leaderEpoch < 0 ? { offset } : { offset, leaderEpoch }
   }
   if (runs.length > 0) chunk.payload = { format: 'kafka', bytes: copyRuns(batches, runs), firstOffset: from.offset }
+  if (excluded.length > 0) chunk.excluded = excluded
   return { chunk, fault }
 }
 
