@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
+import { checkingCommands } from './definitions/checking.ts'
 import { readingCommands } from './definitions/reading.ts'
 import { tieringCommands } from './definitions/tiering.ts'
 
@@ -19,6 +20,6 @@ export function program(): Command {
     inlet.command(usage).description(description).addHelpText('after', `\nExample:\n  ${example}`)
   const configFile = () => inlet.opts<CommonFlags>().config
 
-  for (const declare of [tieringCommands, readingCommands]) declare(command, configFile)
+  for (const declare of [tieringCommands, readingCommands, checkingCommands]) declare(command, configFile)
   return inlet
 }

@@ -1,0 +1,113 @@
+// The files that hold a snapshot's rows and its bad records.
+import {
+  type Catalog,
+  type ManifestEntry,
+  PaimonError,
+  type Snapshot,
+  type Split,
+  type Table,
+  formatTableName,
+  hasManifestFile,
+  liveFiles,
+  netEntries,
+  readManifestList,
+  splitsOf
+} from '@inlet/paimon'
+import { ProgressError, type State, epochOfSplit, progressAt, resumeOffset } from '@inlet/progress'
+import type { Findings } from './findings.ts'
+import { findErrorsTable, pin } from './stored.ts'
+
+export interface Holding {
+  table: Table
+  split: Split
+  /** False for a file that is known to be of an earlier epoch. */
+  mayBeCurrent: boolean
+}
+
+export async function rowHoldings(
+  table: Table,
+  snapshot: Snapshot,
+  state: State | undefined,
+  findings: Findings
+): Promise<Holding[]> {
+  return splitsOf(table, await countedFiles(table, snapshot, findings)).map((split) => ({
+    table,
+    split,
+    mayBeCurrent: state !== undefined && epochOfSplit(state, split.main) === state.epochStarts.length
+  }))
+}
+
+/**
+ * The errors table is read after the main one, so it has the bad records of every commit before `state`'s, and
+ * perhaps of later ones. `newest` is the main table's state after that, which covers them all.
+ */
+export async function errorHoldings(
+  catalog: Catalog,
+  main: Table,
+  state: State,
+  findings: Findings
+): Promise<{ holdings: Holding[]; newest: State }> {
+  const table = await findErrorsTable(catalog, main.name)
+  const head = await table?.snapshots.latest()
+  const newest = (await pin(catalog, main)).progress?.state ?? state
+  if (!table) return { holdings: [], newest }
+
+  const files = head ? await countedFiles(table, head, findings) : []
+  const published = head && (await progressAt(table, head))?.state
+  const staged = state.errorFiles
+  if (staged && !hasPublished(published, state, newest) && (await hasManifestFile(table, staged.name))) {
+    const names = new Set(files.map(({ file }) => file.name))
+    const waiting = await netEntries(table, await readManifestList(table, staged.name, staged.size))
+    // They get their sequence numbers when they are published.
+    for (const entry of waiting.filter(({ file }) => !names.has(file.name)))
+      files.push({ ...entry, file: { ...entry.file, minSequence: LAST_SEQUENCE } })
+  }
+
+  const first = head ? await firstSequenceOf(table, head, [state.epoch.id, newest.epoch.id]) : 0n
+  const holdings = splitsOf(table, files).map((split) => ({
+    table,
+    split,
+    mayBeCurrent: split.main.file.minSequence >= first
+  }))
+  return { holdings, newest }
+}
+
+const LAST_SEQUENCE = 2n ** 63n - 1n
+
+/** Each snapshot of the errors table has the state of the commit whose bad records it brought. */
+function hasPublished(published: State | undefined, state: State, newest: State): boolean {
+  if (published?.epoch.id !== state.epoch.id) return published?.epoch.id === newest.epoch.id
+  return state.buckets.every(({ position }, bucket) => resumeOffset(published, bucket) >= position.offset)
+}
+
+/** An errors table outlives a table that is dropped, and the next one's epochs count from 1 again. */
+async function firstSequenceOf(table: Table, head: Snapshot, epochIds: readonly string[]): Promise<bigint> {
+  let first = 0n
+  for (let low = 1, high = head.id; low <= high;) {
+    const middle = Math.ceil((low + high) / 2)
+    const snapshot = await table.snapshots.get(middle)
+    const state = snapshot && (await progressAt(table, snapshot))?.state
+    if (state && epochIds.includes(state.epoch.id)) high = middle - 1
+    else [low, first] = [middle + 1, state?.nextSequence ?? first]
+  }
+  return first
+}
+
+/** A file that is listed twice counts once, so only the snapshot's own total shows that. */
+async function countedFiles(table: Table, snapshot: Snapshot, findings: Findings): Promise<ManifestEntry[]> {
+  const files = await liveFiles(table, snapshot)
+  const rows = files.reduce((sum, { file }) => sum + file.rowCount, 0)
+  if (rows !== (snapshot.totalRecordCount ?? rows)) {
+    const subject = `snapshot ${snapshot.id} of ${formatTableName(table.name)}`
+    findings.add('file', `${subject} counts ${snapshot.totalRecordCount} rows, but its files hold ${rows}`)
+  }
+  return files
+}
+
+/** Anything else, such as a store that does not answer, says nothing of the table. */
+export function isDamage(error: unknown): boolean {
+  return (
+    (error instanceof PaimonError && error.code === 'CORRUPT') ||
+    (error instanceof ProgressError && error.code === 'LOST')
+  )
+}

@@ -1,0 +1,159 @@
+import {
+  type Field,
+  PaimonError,
+  type Table,
+  dataFilePath,
+  datumReader,
+  formatTableName,
+  messageOf,
+  readSplit
+} from '@inlet/paimon'
+import { BlobError, openBlobs, parseDescriptor } from '@inlet/paimon/blobs'
+import { blobColumns } from '@inlet/paimon/schema'
+import { type State, resumeOffset } from '@inlet/progress'
+import type { Data, RecordBatch } from 'apache-arrow'
+import type { Findings } from './findings.ts'
+import { rowFingerprints } from './fingerprints.ts'
+import { type Holding, isDamage } from './holdings.ts'
+import { BAD_RECORD, ROW, type Tally } from './tally.ts'
+
+export interface LakeCounts {
+  files: number
+  blobs: number
+  /** These two are of the current epoch. */
+  rows: number
+  badRecords: number
+  /** Rows and bad records. */
+  ofEarlierEpochs: number
+  /** Rows without an offset. */
+  ofOtherWriters: number
+}
+
+export interface LakeOptions {
+  main: Table
+  /** The columns that a row's fingerprint covers. */
+  compared: readonly string[]
+  state: State | undefined
+  /** The errors table may be ahead of `state`, but not of this. */
+  newest: State | undefined
+  tally: Tally
+  findings: Findings
+}
+
+/** Checks each file whole in the first pass, and reads it again only in the passes that have some of its offsets. */
+export class LakeReader {
+  readonly counts: LakeCounts = { files: 0, blobs: 0, rows: 0, badRecords: 0, ofEarlierEpochs: 0, ofOtherWriters: 0 }
+  readonly #options: LakeOptions
+  readonly #passes = new Map<Holding, Set<number>>()
+
+  constructor(options: LakeOptions) {
+    this.#options = options
+  }
+
+  async read(holding: Holding, pass: number): Promise<void> {
+    if (pass > 0 && !this.#passes.get(holding)?.has(pass)) return
+    const { table, split } = holding
+    const { fields } = table.schema
+    try {
+      if (pass === 0) await this.#checkSizes(holding)
+      for await (const batch of readSplit(table, split, fields)) {
+        this.#addToTally(holding, batch, pass)
+        if (pass === 0) await this.#checkBlobs(table, batch)
+      }
+    } catch (error) {
+      if (!isDamage(error)) throw error
+      if (pass === 0) this.#options.findings.add('file', messageOf(error))
+    }
+  }
+
+  async #checkSizes({ table, split }: Holding): Promise<void> {
+    this.counts.files += split.files.length
+    for (const entry of split.files.filter(({ file }) => file.externalPath === null)) {
+      const path = dataFilePath(table, entry, entry.file.name)
+      const size = await table.store.size(path)
+      if (size === entry.file.size) continue
+      const fault = size === undefined ? 'is missing' : `has ${size} bytes where its manifest says ${entry.file.size}`
+      throw new PaimonError('CORRUPT', `${table.store.locate(path)} ${fault}`)
+    }
+  }
+
+  #addToTally(holding: Holding, batch: RecordBatch, pass: number): void {
+    const { main, compared, state, tally, findings } = this.#options
+    const isRows = holding.table === main
+    const named = (name: string) => columnOf(holding.table, batch, name)
+    const numbers = (name: string) => datumReader(named(name).field.type, named(name).data)
+    const [bucketAt, offsetAt] = (isRows ? ['__bucket', '__offset'] : ['bucket', 'offset']).map(numbers)
+    const epochAt = isRows ? undefined : numbers('epoch')
+    const columns = (isRows ? compared : ['value']).map(named)
+    const fingerprintAt = rowFingerprints(
+      columns.map(({ field }) => field.type),
+      columns.map(({ data }) => data)
+    )
+    const counts = pass === 0 ? this.counts : { ...this.counts }
+    const passes = this.#passes.get(holding) ?? new Set<number>()
+    this.#passes.set(holding, passes)
+
+    for (let row = 0; row < batch.numRows; row++) {
+      const [bucket, offset] = [Number(bucketAt(row) ?? NaN), Number(offsetAt(row) ?? NaN)]
+      const epochsAgo = epochAt && state ? state.epoch.number - Number(epochAt(row)) : 0
+      if (Number.isNaN(bucket + offset)) counts.ofOtherWriters++
+      else if (!holding.mayBeCurrent || epochsAgo > 0) counts.ofEarlierEpochs++
+      else if (epochsAgo === 0) {
+        const own = tally.passOf(bucket, offset)
+        if (own === undefined) {
+          if (pass === 0 && (isRows || !this.#cameLater(bucket, offset)))
+            findings.addOffset('out-of-range', bucket, offset)
+          continue
+        }
+        if (isRows) counts.rows++
+        else counts.badRecords++
+        if (own === pass) tally.add(bucket, offset, isRows ? ROW : BAD_RECORD, fingerprintAt(row))
+        else passes.add(own)
+      }
+    }
+  }
+
+  #cameLater(bucket: number, offset: number): boolean {
+    const { state, newest } = this.#options
+    if (!state || !newest || offset < resumeOffset(state, bucket)) return false
+    return newest.epoch.id !== state.epoch.id || offset < resumeOffset(newest, bucket)
+  }
+
+  /** Reads each blob in the table's own files to its end, which checks its CRC. */
+  async #checkBlobs(table: Table, batch: RecordBatch): Promise<void> {
+    for (const { field } of blobColumns(table.schema).filter(({ mode }) => mode === 'default')) {
+      const valueAt = datumReader(field.type, columnOf(table, batch, field.name).data)
+      const blobs = openBlobs(table)
+      try {
+        for (let row = 0; row < batch.numRows; row++) {
+          const value = valueAt(row)
+          const descriptor = value instanceof Uint8Array ? parseDescriptor(value) : undefined
+          if (descriptor) await this.#drain(blobs.open(descriptor, field.name).stream())
+        }
+      } finally {
+        blobs.close()
+      }
+    }
+  }
+
+  async #drain(blob: AsyncIterable<Uint8Array>): Promise<void> {
+    this.counts.blobs++
+    try {
+      for await (const _ of blob);
+    } catch (error) {
+      if (!(error instanceof BlobError) || error.code === 'UNAVAILABLE') throw error
+      this.#options.findings.add('file', error.message)
+    }
+  }
+}
+
+function columnOf(
+  { schema: { fields }, name: table }: Table,
+  batch: RecordBatch,
+  name: string
+): { field: Field; data: Data } {
+  const index = fields.findIndex((field) => field.name === name)
+  if (index < 0)
+    throw new PaimonError('INCOMPATIBLE', `${formatTableName(table)} has no column ${JSON.stringify(name)}`)
+  return { field: fields[index], data: batch.data.children[index] }
+}
