@@ -1,30 +1,23 @@
+import { setImmediate } from 'node:timers/promises'
 import type { ByteRange } from '@inlet/storage'
-import { type RecordBatch, tableFromIPC } from 'apache-arrow'
-import type { RecordBatch as WasmBatch } from 'parquet-wasm/node'
+import type { RecordBatch } from 'apache-arrow'
+import type { ReadRange } from './decode/flat-column.ts'
+import { allowance, enrol, waitWith } from './decode/reader-memory.ts'
+import { RowGroupReader } from './decode/row-group.ts'
 import {
-  CHUNK,
-  ELEMENT,
   FILE,
   GROUP,
-  MAGIC,
-  META,
-  PHYSICAL,
   TRAILER_BYTES,
   type TopLevelColumn,
   chunkRanges,
   decodeFooter,
-  encodeFooter,
   footerLength,
-  relocateGroup,
-  topLevelColumns,
-  withGroups
+  topLevelColumns
 } from './footer.ts'
-import type { Struct } from './thrift.ts'
-import { parquetWasm } from './wasm.ts'
+import { type Struct, decodeLeadingStruct, encodeStruct } from './thrift.ts'
 
 /** Holds most footers, and the whole of a small file, in one request. */
 const TAIL_BYTES = 256 * 1024
-const BATCH_ROWS = 16_384
 
 export interface RangedFile {
   size: number
@@ -32,10 +25,49 @@ export interface RangedFile {
 }
 
 /**
- * Reads the named top-level columns, in the file's own types, fetching one row group's chunks at a time.
+ * Reads the named top-level columns, in the file's own types and order. Batches get smaller as more readers are open.
  * INT96 comes as 12 raw bytes, since the decoder silently wraps times that do not fit 64 bits of nanoseconds.
  */
 export async function* readParquet(file: RangedFile, names: readonly string[]): AsyncGenerator<RecordBatch> {
+  const { groupCount, openGroup } = await openFile(file, names)
+  const leave = enrol()
+  let group: RowGroupReader | undefined
+  let following: RowGroupReader | undefined
+  const shed = () => {
+    group?.shed()
+    following = undefined
+  }
+
+  try {
+    for (let index = 0; index < groupCount; index++) {
+      group = following ?? openGroup(index)
+      following = undefined
+      while (group.rowsLeft > 0) {
+        const allowed = allowance()
+        const batch = await group.next(allowed)
+        if (group.rowsLeft === 0) group.shed()
+        if (!following && allowed.readsAhead && index + 1 < groupCount) {
+          following = openGroup(index + 1)
+          // A failure is reported when the group's turn comes.
+          following.start(allowed).catch(() => {})
+        }
+        const resume = waitWith(group.heldBytes + (following?.heldBytes ?? 0), shed)
+        try {
+          yield batch
+        } finally {
+          resume()
+        }
+        // Pages that are already decoded would otherwise keep all other work waiting.
+        if (group.rowsLeft > 0) await setImmediate()
+      }
+    }
+  } finally {
+    shed()
+    leave()
+  }
+}
+
+async function openFile(file: RangedFile, names: readonly string[]) {
   const readTail = (length: number) =>
     file.read({ offset: Math.max(0, file.size - length), length: Math.min(length, file.size) })
   let tail = await readTail(TAIL_BYTES)
@@ -48,46 +80,26 @@ export async function* readParquet(file: RangedFile, names: readonly string[]): 
   const columns = topLevelColumns(footer).filter((column) => names.includes(column.name))
   const absent = names.find((name) => !columns.some((column) => column.name === name))
   if (absent !== undefined) throw new Error(`it has no column ${JSON.stringify(absent)}`)
-  const projected = project(footer, columns)
 
-  for (const group of footer.structs(FILE.rowGroups)) {
-    if (group.number(GROUP.rowCount) === 0) continue
-    const all = group.structs(GROUP.columns)
-    const chunks = columns.flatMap((column) => column.leaves).map((leaf) => withoutInt96(all[leaf]))
-    const parts = await Promise.all(chunkRanges(chunks).map(read))
-    const end = encodeFooter(withGroups(projected, [relocateGroup(group, chunks, MAGIC.length)]))
-    yield* decode(new Blob([MAGIC, ...parts, end]))
-  }
+  const groups = footer.structs(FILE.rowGroups).filter((group) => group.number(GROUP.rowCount) !== 0)
+  for (const group of groups) checkGroup(group, file.size)
+  return groupOpener(
+    footer.remove(FILE.rowGroups, FILE.keyValues),
+    groups.map((group) => encodeStruct(group)),
+    columns,
+    read
+  )
 }
 
-function project(footer: Struct, columns: readonly TopLevelColumn[]): Struct {
-  const root = footer.structs(FILE.schema)[0].copy().setI32(ELEMENT.childCount, columns.length)
-  const elements = columns
-    .flatMap((column) => column.elements)
-    .map((element) =>
-      element.optionalNumber(ELEMENT.type) === PHYSICAL.int96
-        ? element.copy().setI32(ELEMENT.type, PHYSICAL.fixed).setI32(ELEMENT.typeLength, 12)
-        : element
-    )
-  return footer
-    .copy()
-    .remove(FILE.columnOrders)
-    .setStructs(FILE.schema, [root, ...elements])
+/** Row groups stay encoded until their turn: parsed, they are many times larger, and a reader can stay open for long. */
+function groupOpener(footer: Struct, groups: Uint8Array[], columns: TopLevelColumn[], read: ReadRange) {
+  const openGroup = (index: number) =>
+    new RowGroupReader(footer, decodeLeadingStruct(groups[index]).struct, columns, read)
+  return { groupCount: groups.length, openGroup }
 }
 
-function withoutInt96(chunk: Struct): Struct {
-  const meta = chunk.struct(CHUNK.meta)
-  if (meta.number(META.type) !== PHYSICAL.int96) return chunk
-  return chunk.copy().setStruct(CHUNK.meta, meta.copy().setI32(META.type, PHYSICAL.fixed).remove(META.stats))
-}
-
-async function* decode(blob: Blob): AsyncGenerator<RecordBatch> {
-  const wasm = await parquetWasm()
-  const file = await wasm.ParquetFile.fromFile(blob)
-  try {
-    const stream = (await file.stream({ batchSize: BATCH_ROWS })) as AsyncIterable<WasmBatch>
-    for await (const batch of stream) yield* tableFromIPC(batch.intoIPCStream()).batches
-  } finally {
-    file.free()
-  }
+function checkGroup(group: Struct, fileSize: number): void {
+  const isInFile = ({ offset, length }: ByteRange) => length > 0 && offset + length <= fileSize
+  const isSound = group.structs(GROUP.columns).every((chunk) => chunkRanges([chunk]).every(isInFile))
+  if (!isSound || group.number(GROUP.rowCount) < 0) throw new Error('its footer describes rows that it cannot hold')
 }
