@@ -2,6 +2,7 @@ import { BinaryRowWriter, hashRow } from '../rows/binary-row.ts'
 import type { TableSchema } from '../schema/table-spec.ts'
 import { type Field, formatType } from '../schema/types.ts'
 import type { Condition, Value } from './filter.ts'
+import { hasNanos } from './split-stats.ts'
 
 /** More keys than this would reach every bucket anyway. */
 const MAX_KEYS = 8192
@@ -12,8 +13,8 @@ export function possibleBuckets(condition: Condition, schema: TableSchema, count
   const names = schema.options['bucket-key']?.split(',') ?? []
   const fields = names.flatMap((name) => schema.fields.filter((field) => field.name === name))
   if (count < 1 || fields.length === 0 || fields.length !== names.length) return undefined
-  // Equal floats can have different bits, and so different hashes.
-  if (fields.some(({ type }) => type.kind === 'FLOAT' || type.kind === 'DOUBLE')) return undefined
+  // Equal floats can have different bits, and so different hashes. pypaimon hashes a timestamp without its nanoseconds.
+  if (fields.some(({ type }) => type.kind === 'FLOAT' || type.kind === 'DOUBLE' || hasNanos(type))) return undefined
   const isMod = bucketFunction === 'mod' && fields.length === 1 && ['INT', 'BIGINT'].includes(fields[0].type.kind)
   if (!isMod && bucketFunction !== 'default') return undefined
 

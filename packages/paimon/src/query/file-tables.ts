@@ -1,5 +1,5 @@
 // The system tables that describe a snapshot's files.
-import { partitionSegments, partitionTypes } from '../catalog/paths.ts'
+import { partitionTypes } from '../catalog/paths.ts'
 import type { Table } from '../catalog/table.ts'
 import type { ManifestEntry } from '../manifest/records.ts'
 import { decodeRow } from '../rows/binary-row.ts'
@@ -15,8 +15,7 @@ type DescribedFile = ManifestEntry & { columns: (ColumnStats & { name: string; t
 export function filesTable(table: Table, entries: readonly ManifestEntry[]): SystemTable {
   const types = partitionTypes(table.schema)
   const braced = (items: string[]) => `{${items.join(', ')}}`
-  const partitionText = (value: Datum, key: number) =>
-    types[key].kind === 'DATE' && value !== null ? formatDate(Number(value)) : javaText(value, types[key])
+  const partitionText = (value: Datum, key: number) => sqlText(value, types[key])
   const bounds = (side: 'min' | 'max') => (row: DescribedFile) =>
     braced(row.columns.map((column) => `${column.name}=${javaText(column[side], column.type)}`))
 
@@ -89,7 +88,7 @@ export function partitionsTable(table: Table, entries: readonly ManifestEntry[])
 
   return tableOf<ManifestEntry[]>(
     [
-      ['partition', 'STRING', ([{ partition }]) => partitionSegments(table.schema, partition).join('/')],
+      ['partition', 'STRING', ([{ partition }]) => partitionName(table, partition)],
       ['record_count', 'BIGINT NOT NULL', sum('rowCount')],
       ['file_size_in_bytes', 'BIGINT NOT NULL', sum('size')],
       ['file_count', 'BIGINT NOT NULL', (files) => files.length],
@@ -105,6 +104,19 @@ export function partitionsTable(table: Table, entries: readonly ManifestEntry[])
     ],
     [...partitions.values()].sort(([left], [right]) => compare(left.partition, right.partition))
   )
+}
+
+/** Unlike a directory's name, it is not escaped. */
+function partitionName({ schema }: Table, partition: Uint8Array): string {
+  const types = partitionTypes(schema)
+  const nullName = schema.options['partition.default-name'] ?? '__DEFAULT_PARTITION__'
+  return decodeRow(types, partition)
+    .map((value, key) => `${schema.partitionKeys[key]}=${value === null ? nullName : sqlText(value, types[key])}`)
+    .join('/')
+}
+
+function sqlText(value: Datum, type: DataType): string {
+  return type.kind === 'DATE' && value !== null ? formatDate(Number(value)) : javaText(value, type)
 }
 
 /** A value as Java prints Paimon's internal form of it, in which dates and times are numbers. */

@@ -158,13 +158,12 @@ function findColumn(fields: readonly Field[], { kind, text, at }: Token): Field 
     const quoting = kind === 'name' ? '. Strings go in single quotes' : ''
     throw filterError(at, `there is no column ${shown(text)}${nearest}${quoting}`)
   }
-  const typeKind: string = field.type.kind
-  if (typeKind === 'BLOB') {
+  if (field.type.kind === 'BLOB') {
     const advice = 'filter on another column, such as a name or size kept beside it, and fetch the blobs of those rows'
     throw filterError(at, `column ${shown(text)} is a BLOB, and blobs cannot be filtered: ${advice}`)
   }
   if (isNested(field.type)) {
-    throw filterError(at, `column ${shown(text)} is nested (${typeKind}), and nested columns cannot be filtered`)
+    throw filterError(at, `column ${shown(text)} is nested (${field.type.kind}), and nested columns cannot be filtered`)
   }
   return field
 }

@@ -93,7 +93,13 @@ function trusted({ min, max, nullCount }: ColumnStats, written: DataType, wanted
   if (written.kind === 'BINARY' || written.kind === 'VARBINARY') return countOnly
   if (min === null || max === null || Number.isNaN(min) || Number.isNaN(max)) return countOnly
   if (compareValues(min, max) > 0) return countOnly
-  return { ...countOnly, min: convert(min), max: convert(max) }
+  // pypaimon cuts its bounds to microseconds.
+  const mayBeCut = hasNanos(written) && (max as bigint) % 1000n === 0n
+  return { ...countOnly, min: convert(min), max: convert(mayBeCut ? (max as bigint) + 999n : max) }
+}
+
+export function hasNanos(type: DataType): boolean {
+  return (type.kind === 'TIMESTAMP' || type.kind === 'TIMESTAMP_LTZ') && type.precision > 6
 }
 
 function converter(from: DataType, to: DataType): ((value: NonNullable<Datum>) => Datum) | undefined {
