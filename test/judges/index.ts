@@ -17,6 +17,7 @@ import { schemaFields } from './schema-fields.ts'
  * | TINYINT, SMALLINT, INT       | Number |
  * | FLOAT (widened), DOUBLE      | Number, or `NaN`, `Infinity` or `-Infinity` as a string |
  * | BINARY, VARBINARY, BYTES     | Base64 |
+ * | BLOB                         | Base64 of the payload; a writer also takes that of a serialized descriptor |
  * | DATE, TIME                   | `YYYY-MM-DD`, `HH:MM:SS.mmm` |
  * | TIMESTAMP(p)                 | ISO with p fraction digits, and `Z` only with a local time zone. A stored value that is finer than p shows all nine |
  * | ARRAY, MAP, ROW              | Array, array of `[key, value]`, object |
@@ -94,6 +95,16 @@ export class Judge {
 }
 
 export class JavaJudge extends Judge {
+  /** As `read`, with `_ROW_ID`. */
+  readWithRowIds(address: TableAddress): Promise<ReadResult> {
+    return this.process.ask({ action: 'read', ...address, filter: [], rowIds: true })
+  }
+
+  /** Replaces the columns that `rows` name, for all the rows of the data file that starts at `firstRowId`. */
+  async replaceColumns(request: TableAddress & { firstRowId: number; rows: Row[] }): Promise<void> {
+    await this.process.ask({ action: 'replace', ...request })
+  }
+
   /** Oldest first. */
   snapshots(address: TableAddress): Promise<SnapshotSummary[]> {
     return this.process.ask({ action: 'snapshots', ...address })

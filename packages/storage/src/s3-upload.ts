@@ -13,7 +13,7 @@ import type { Content } from './store.ts'
 
 const partSize = 8 << 20
 const partsInFlight = 3
-export const uploadBufferBytes = (partsInFlight + 1) * partSize
+export const uploadBufferBytes = partsInFlight * partSize
 const writeIdKey = 'inlet-write-id'
 
 export interface S3Object {
@@ -41,28 +41,40 @@ export async function upload(s3: S3Connection, object: S3Object, content: Conten
   }
 }
 
-/** At least one part, and all but the last of exactly `partSize`, which some stores insist on. */
+/**
+ * At least one part, and all but the last of exactly `partSize`, which some stores insist on. A part's buffer is
+ * filled again `partsInFlight` parts later, by when it has been sent.
+ */
 async function* partsOf(content: Content): AsyncGenerator<{ bytes: Uint8Array; isLast: boolean }> {
   if (content instanceof Uint8Array && content.length <= partSize) {
     yield { bytes: content, isLast: true }
     return
   }
-  let pieces: Uint8Array[] = []
+  const buffers: Uint8Array[] = []
+  let part: Uint8Array = new Uint8Array()
   let length = 0
   for await (let chunk of content instanceof Uint8Array ? [content] : content) {
-    while (length + chunk.length > partSize) {
-      const room = partSize - length
-      const bytes = Buffer.concat([...pieces, chunk.subarray(0, room)])
-      chunk = chunk.subarray(room)
-      pieces = []
-      length = 0
-      yield { bytes, isLast: false }
+    while (chunk.length > 0) {
+      if (length === partSize) {
+        yield { bytes: part, isLast: false }
+        buffers.push(part)
+        part = (buffers.length === partsInFlight && buffers.shift()) || Buffer.allocUnsafeSlow(partSize)
+        length = 0
+      }
+      const taken = chunk.subarray(0, partSize - length)
+      if (length + taken.length > part.length) {
+        // The first part grows, since most files are small.
+        const grown = Buffer.allocUnsafeSlow(Math.min(partSize, 4 * (length + taken.length)))
+        grown.set(part.subarray(0, length))
+        part = grown
+      }
+      // A copy, because the producer may refill its buffer.
+      part.set(taken, length)
+      length += taken.length
+      chunk = chunk.subarray(taken.length)
     }
-    // A copy, because the producer may refill its buffer.
-    pieces.push(new Uint8Array(chunk))
-    length += chunk.length
   }
-  yield { bytes: Buffer.concat(pieces), isLast: true }
+  yield { bytes: part.subarray(0, length), isLast: true }
 }
 
 class MultipartUpload {

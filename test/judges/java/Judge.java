@@ -25,9 +25,12 @@ import org.apache.paimon.shade.jackson2.com.fasterxml.jackson.core.json.JsonWrit
 import org.apache.paimon.shade.jackson2.com.fasterxml.jackson.databind.JsonNode;
 import org.apache.paimon.shade.jackson2.com.fasterxml.jackson.databind.json.JsonMapper;
 import org.apache.paimon.table.FileStoreTable;
+import org.apache.paimon.table.SpecialFields;
 import org.apache.paimon.table.sink.BatchTableCommit;
 import org.apache.paimon.table.sink.BatchTableWrite;
 import org.apache.paimon.table.sink.BatchWriteBuilder;
+import org.apache.paimon.table.sink.CommitMessage;
+import org.apache.paimon.table.sink.CommitMessageImpl;
 import org.apache.paimon.table.source.DataSplit;
 import org.apache.paimon.table.source.ReadBuilder;
 import org.apache.paimon.table.source.Split;
@@ -72,7 +75,8 @@ public final class Judge {
             }
             FileStoreTable table = (FileStoreTable) catalog.getTable(name);
             return switch (action) {
-                case "read" -> read(table, request.get("filter"));
+                case "read" -> read(table, request.get("filter"), request.path("rowIds").asBoolean());
+                case "replace" -> replace(table, request.get("firstRowId").asLong(), request.get("rows"));
                 case "write" -> write(table, request.get("commits"));
                 case "snapshots" -> snapshots(table);
                 case "expire" -> expire(table, request.get("retain").asInt());
@@ -91,11 +95,12 @@ public final class Judge {
         return new Schema(fields, partitionKeys, List.of(), options, null);
     }
 
-    private static Object read(FileStoreTable table, JsonNode filter) throws IOException {
-        RowType type = table.rowType();
+    private static Object read(FileStoreTable table, JsonNode filter, boolean rowIds) throws IOException {
+        RowType type = rowIds ? SpecialFields.rowTypeWithRowId(table.rowType()) : table.rowType();
         List<Predicate> conditions = new ArrayList<>();
         filter.forEach(condition -> conditions.add(predicate(condition, type)));
         ReadBuilder builder = table.newReadBuilder().withFilter(conditions);
+        if (rowIds) builder = builder.withReadType(type);
         List<Split> splits = builder.newScan().plan().splits();
 
         List<String> files = new ArrayList<>();
@@ -140,6 +145,22 @@ public final class Judge {
                 for (JsonNode row : rows) writer.write(Values.row(row, table.rowType()));
                 commit.commit(writer.prepareCommit());
             }
+        }
+        return null;
+    }
+
+    private static Object replace(FileStoreTable table, long firstRowId, JsonNode rows) throws Exception {
+        List<String> columns = new ArrayList<>();
+        rows.get(0).fieldNames().forEachRemaining(columns::add);
+        RowType type = table.rowType().project(columns);
+        BatchWriteBuilder builder = table.newBatchWriteBuilder();
+        try (BatchTableWrite writer = builder.newWrite().withWriteType(type); BatchTableCommit commit = builder.newCommit()) {
+            for (JsonNode row : rows) writer.write(Values.row(row, type));
+            List<CommitMessage> messages = writer.prepareCommit();
+            for (CommitMessage message : messages) {
+                ((CommitMessageImpl) message).newFilesIncrement().newFiles().replaceAll(file -> file.assignFirstRowId(firstRowId));
+            }
+            commit.commit(messages);
         }
         return null;
     }

@@ -11,6 +11,9 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import org.apache.paimon.data.BinaryString;
+import org.apache.paimon.data.Blob;
+import org.apache.paimon.data.BlobData;
+import org.apache.paimon.data.BlobDescriptor;
 import org.apache.paimon.data.Decimal;
 import org.apache.paimon.data.GenericArray;
 import org.apache.paimon.data.GenericMap;
@@ -19,6 +22,7 @@ import org.apache.paimon.data.InternalArray;
 import org.apache.paimon.data.InternalMap;
 import org.apache.paimon.data.InternalRow;
 import org.apache.paimon.data.Timestamp;
+import org.apache.paimon.fs.local.LocalFileIO;
 import org.apache.paimon.shade.jackson2.com.fasterxml.jackson.databind.JsonNode;
 import org.apache.paimon.types.ArrayType;
 import org.apache.paimon.types.DataType;
@@ -26,6 +30,7 @@ import org.apache.paimon.types.DataTypeChecks;
 import org.apache.paimon.types.DecimalType;
 import org.apache.paimon.types.MapType;
 import org.apache.paimon.types.RowType;
+import org.apache.paimon.utils.UriReader;
 
 /** Paimon's internal values to and from the judges' JSON form, which ../index.ts describes. */
 final class Values {
@@ -45,6 +50,7 @@ final class Values {
             }
             case DECIMAL -> ((Decimal) value).toBigDecimal().toPlainString();
             case BINARY, VARBINARY -> Base64.getEncoder().encodeToString((byte[]) value);
+            case BLOB -> Base64.getEncoder().encodeToString(((Blob) value).toData());
             case DATE -> LocalDate.ofEpochDay((int) value).toString();
             case TIME_WITHOUT_TIME_ZONE -> TIME.format(LocalTime.ofNanoOfDay((int) value * 1_000_000L));
             case TIMESTAMP_WITHOUT_TIME_ZONE -> timestampText((Timestamp) value, type);
@@ -106,6 +112,7 @@ final class Values {
             case CHAR, VARCHAR -> BinaryString.fromString(text);
             case DECIMAL -> decimal(text, (DecimalType) type);
             case BINARY, VARBINARY -> Base64.getDecoder().decode(text);
+            case BLOB -> blob(Base64.getDecoder().decode(text));
             case DATE -> Integer.valueOf((int) LocalDate.parse(text).toEpochDay());
             case TIME_WITHOUT_TIME_ZONE -> Integer.valueOf((int) (LocalTime.parse(text).toNanoOfDay() / 1_000_000));
             case TIMESTAMP_WITHOUT_TIME_ZONE, TIMESTAMP_WITH_LOCAL_TIME_ZONE ->
@@ -115,6 +122,11 @@ final class Values {
             case ROW -> row(json, (RowType) type);
             default -> throw new UnsupportedOperationException("No JSON form for " + type);
         };
+    }
+
+    private static Blob blob(byte[] bytes) {
+        if (!BlobDescriptor.isBlobDescriptor(bytes)) return new BlobData(bytes);
+        return Blob.fromDescriptor(UriReader.fromFile(LocalFileIO.create()), BlobDescriptor.deserialize(bytes));
     }
 
     private static Decimal decimal(String text, DecimalType type) {

@@ -95,7 +95,7 @@ def from_json(value, kind):
         return decimal.Decimal(value)
     if types.is_floating(kind):
         return float(value)
-    if types.is_binary(kind):
+    if types.is_binary(kind) or types.is_large_binary(kind):
         return base64.b64decode(value, validate=True)
     return value
 

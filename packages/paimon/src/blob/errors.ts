@@ -31,6 +31,7 @@ const STORAGE_CODES = {
 } as const
 
 export function asBlobError(cause: unknown): unknown {
-  if (cause instanceof SourceError) return new BlobError(cause.code, cause.message)
+  if (cause instanceof SourceError)
+    return new BlobError(cause.code === 'REFUSED' ? 'FORBIDDEN' : cause.code, cause.message, { cause })
   return cause instanceof StorageError ? new BlobError(STORAGE_CODES[cause.code], cause.message, { cause }) : cause
 }

@@ -63,7 +63,8 @@ function adopt(name: TableName, existing: TableSchema, spec: TableSpec): TableSc
     // Snapshots would get the watermark of another clock than the one that the table tells its readers of.
     throw incompatible(name, [`watermark: the table has one on ${watermarkColumn(existing)}, but none was asked for`])
   }
-  const kept = Object.entries(existing.options).filter(([key]) => !/^(fluss\.)?schema\.watermark\./.test(key))
+  const restated = /^((fluss\.)?schema\.watermark\.|blob-external-storage-field$)/
+  const kept = Object.entries(existing.options).filter(([key]) => !restated.test(key))
   // Existing directories were named by the table's own setting.
   const stated = Object.entries(spec.options).filter(([key]) => key !== 'partition.legacy-name' && key !== 'bucket')
   const options = Object.fromEntries([...kept, ...stated])

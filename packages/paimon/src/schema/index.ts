@@ -1,4 +1,4 @@
-export { PaimonError, messageOf } from '../errors.ts'
+export { PaimonError, type PaimonErrorCode, messageOf } from '../errors.ts'
 export { makeColumn } from '../read/columns.ts'
 export { arrowField, arrowSchema } from './arrow-types.ts'
 export {

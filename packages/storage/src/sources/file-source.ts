@@ -63,7 +63,7 @@ async function openLiteral(place: FilePlace, range: OpenRange, allowed: readonly
       throw new SourceError('MISSING', `${showUri(place.uri)} does not exist`)
     }
     if (hasCode(error, 'EACCES', 'EPERM')) {
-      throw new SourceError('FORBIDDEN', `${showUri(place.uri)} may not be read by this user`)
+      throw new SourceError('REFUSED', `${showUri(place.uri)} may not be read by this user`)
     }
     throw error
   }

@@ -65,5 +65,5 @@ export async function* nothing(): AsyncGenerator<Uint8Array> {}
 function refusal(shown: string, status: number): SourceError {
   const message = `${shown} answered ${status} ${http.STATUS_CODES[status] ?? ''}`.trimEnd()
   if (status >= 500 || PASSING.includes(status)) return new SourceError('UNAVAILABLE', message)
-  return new SourceError(status === 401 || status === 403 ? 'FORBIDDEN' : 'MISSING', message)
+  return new SourceError(status === 401 || status === 403 ? 'REFUSED' : 'MISSING', message)
 }

@@ -43,7 +43,7 @@ export class S3Source {
       return download
     } catch (error) {
       if (!(error instanceof StorageError)) throw error
-      throw new SourceError(error.code === 'UNAVAILABLE' ? error.code : 'FORBIDDEN', error.message)
+      throw new SourceError(error.code === 'UNAVAILABLE' ? error.code : 'REFUSED', error.message)
     }
   }
 

@@ -1,6 +1,8 @@
 export type SourceErrorCode =
-  /** Outside the allowed places, not a URI that can be followed, or refused by its server. */
+  /** Outside the allowed places, or not a URI that can be followed. */
   | 'FORBIDDEN'
+  /** Its store or server said no. */
+  | 'REFUSED'
   | 'MISSING'
   /** May answer later: network, timeout, 5xx. */
   | 'UNAVAILABLE'

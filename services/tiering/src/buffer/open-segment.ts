@@ -3,6 +3,7 @@ import { type Table, partitionSegments, release } from '@inlet/paimon'
 import type { PartitionOffset, Range, Segment } from '@inlet/progress'
 import type { DecodeResult, RecordCounts } from '../work/tasks.ts'
 import type { WriteContext } from './bucket-buffer.ts'
+import type { FetchedAt } from './fetched-rows.ts'
 import { fillsBuffer } from './pages.ts'
 import { TableBuffers } from './table-buffers.ts'
 
@@ -56,12 +57,20 @@ export class OpenSegment {
   }
 
   /** Takes over the result's buffers. The caller moves the range's end once a whole chunk is in. */
-  add(bucket: number, { packed, runs, packedErrors, counts, eventTime, firstBad }: DecodeResult): void {
+  add(
+    bucket: number,
+    { packed, runs, packedErrors, counts, eventTime, firstBad }: DecodeResult,
+    fetchedAt?: FetchedAt
+  ): void {
     let isKept = false
     for (const run of runs) {
       const bytes = packed.subarray(run.start, run.end)
       isKept ||= fillsBuffer(bytes)
-      this.#data.append(run.partitionKey, run.bucket, bytes)
+      const blobs = run.blobs.map((blob, column) => ({
+        ...blob,
+        fetched: fetchedAt ? blob.referringRecords.map((record) => fetchedAt(record, column)) : []
+      }))
+      this.#data.append(run.partitionKey, run.bucket, bytes, blobs)
     }
     if (!isKept) release(packed)
     if (packedErrors) this.#errors?.append(NO_PARTITION, 0, packedErrors)

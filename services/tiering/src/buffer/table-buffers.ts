@@ -1,9 +1,10 @@
 import type { ManifestEntry, Table } from '@inlet/paimon'
+import type { BlobRun } from './blob-column-buffer.ts'
 import { BucketBuffer, type WriteContext } from './bucket-buffer.ts'
 
 interface Bucket {
   open?: BucketBuffer
-  files: Promise<ManifestEntry>[]
+  files: Promise<ManifestEntry[]>[]
 }
 
 /** The files that one segment adds to one table, from buffered rows to durable data files. */
@@ -19,27 +20,38 @@ export class TableBuffers {
   }
 
   /** `partitionKey` is the partition's BinaryRow, one character per byte. */
-  append(partitionKey: string, bucketNumber: number, run: Uint8Array<ArrayBuffer>): void {
+  append(
+    partitionKey: string,
+    bucketNumber: number,
+    run: Uint8Array<ArrayBuffer>,
+    blobs: readonly BlobRun[] = []
+  ): void {
     let buckets = this.#partitions.get(partitionKey)
     if (!buckets) this.#partitions.set(partitionKey, (buckets = new Map<number, Bucket>()))
     const bucket = buckets.get(bucketNumber) ?? { files: [] }
 
     if (!bucket.open) {
       const place = { partition: Buffer.from(partitionKey, 'latin1'), bucket: bucketNumber }
-      bucket.open = new BucketBuffer(this.#table, place, this.#context, (file) => {
+      bucket.open = new BucketBuffer(this.#table, place, this.#context, (files) => {
         bucket.open = undefined
-        bucket.files.push(file)
+        bucket.files.push(files)
       })
       buckets.set(bucketNumber, bucket)
       this.fileCount++
     }
-    bucket.open.append(run)
+    const { open } = bucket
+    const before = open.fileCount
+    open.append(run, blobs)
+    this.fileCount += open.fileCount - before
   }
 
-  /** Writes out what is left. Partitions come as they first appeared, and each bucket's files as they were filled. */
-  flush(): Promise<ManifestEntry[]> {
+  /**
+   * Writes out what is left. Partitions come as they first appeared, and each bucket's data files as they were
+   * filled, each followed by its `.blob` files.
+   */
+  async flush(): Promise<ManifestEntry[]> {
     const buckets = [...this.#partitions.values()].flatMap((partition) => [...partition.values()])
     for (const bucket of buckets) bucket.open?.spill()
-    return Promise.all(buckets.flatMap((bucket) => bucket.files))
+    return (await Promise.all(buckets.flatMap((bucket) => bucket.files))).flat()
   }
 }

@@ -4,7 +4,9 @@ import { type Field, type Route, Router, release } from '@inlet/paimon'
 import type { Data } from 'apache-arrow'
 import { errorColumns } from './error-rows.ts'
 import { Packer } from './pack.ts'
-import type { DecodePlan, DecodeResult, DecodeTask, PackedRun } from './tasks.ts'
+import { BlobCells } from './pack-blobs.ts'
+import { copyRecords } from './record-slices.ts'
+import type { DecodePlan, DecodeResult, DecodeTask, PackedRun, RecordsTask } from './tasks.ts'
 
 /** Bounds both what one task opens of a highly compressed payload, and the rows that it makes of tiny records. */
 const TARGET_BYTES = 8 * 1024 * 1024
@@ -21,7 +23,9 @@ interface Rows {
   count: number
   recordIndexes: Int32Array
   routes: Route[]
+  blobs: BlobCells
   bad: BadRecord[]
+  firstBad: BadRecord | undefined
   skipped: number
 }
 
@@ -38,16 +42,46 @@ export async function decode(task: DecodeTask): Promise<DecodeResult> {
     maxRecords
   })
 
-  let rows = decodeRows(task, records)
-  const firstBad = rows.bad.at(0)
-  if (firstBad && !plan.errorFields) rows = decodeRows(task, { ...records, count: firstBad.index })
+  const rows = keptRows(task, records, [])
+  const references = rows.blobs.references(rows.routes)
+  const result: DecodeResult =
+    references.length === 0
+      ? packRows(task, records, rows)
+      : {
+          packed: new Uint8Array(),
+          runs: [],
+          counts: { rows: 0, bad: 0, skipped: 0, late: 0 },
+          badBeforeFirstRow: 0,
+          unfollowed: { records: copyRecords(records), references }
+        }
+  if (rest?.bytes.buffer !== payload.bytes.buffer) release(payload.bytes)
+  return { ...result, rest }
+}
 
-  const packRun = packer.runsOf(rows.columns, rows.count)
-  const runs = rows.routes.map(({ partition, bucket, rows: chosen }): PackedRun => {
+/** For records whose references have been followed. They are small as a rule, so any thread may do this. */
+export function decodeFollowed(task: RecordsTask, records: Records, refused: readonly BadRecord[]): DecodeResult {
+  return packRows(task, records, keptRows(task, records, refused))
+}
+
+/** Without an errors table, the rows end at the first bad record. */
+function keptRows(task: RecordsTask, records: Records, refused: readonly BadRecord[]): Rows {
+  const rows = decodeRows(task, records, refused)
+  const { firstBad } = rows
+  if (!firstBad || task.plan.errorFields) return rows
+  return { ...decodeRows(task, { ...records, count: firstBad.index }, []), firstBad }
+}
+
+function packRows(task: RecordsTask, records: Records, rows: Rows): DecodeResult {
+  const { plan } = task
+  const { firstBad } = rows
+  const plainColumns = rows.columns.filter((_, index) => plan.schema.fields[index].type.kind !== 'BLOB')
+  const packRun = packer.runsOf(plainColumns, rows.count)
+  const runs = rows.routes.map((route): PackedRun => {
+    const { partition, bucket, rows: chosen } = route
     const start = packer.size
     packRun(chosen)
     const nextOffset = records.offsets[rows.recordIndexes[chosen?.at(-1) ?? rows.count - 1]] + 1
-    return { partitionKey: partition.key, bucket, start, end: packer.size, nextOffset }
+    return { partitionKey: partition.key, bucket, start, end: packer.size, nextOffset, blobs: rows.blobs.pack(route) }
   })
   const packed = packer.take()
 
@@ -62,18 +96,15 @@ export async function decode(task: DecodeTask): Promise<DecodeResult> {
 
   const { eventTime, late, stored } = eventTimes(task, rows)
   const firstRow = rows.routes.length > 0 ? rows.recordIndexes[rows.routes[0].rows?.[0] ?? 0] : Infinity
-  const result: DecodeResult = {
+  return {
     packed,
     runs,
     packedErrors,
     counts: { rows: stored, bad: rows.bad.length, skipped: rows.skipped, late },
     eventTime,
     firstBad: firstBad && { offset: records.offsets[firstBad.index], reason: firstBad.reason },
-    badBeforeFirstRow: rows.bad.filter(({ index }) => index < firstRow).length,
-    rest
+    badBeforeFirstRow: rows.bad.filter(({ index }) => index < firstRow).length
   }
-  if (rest?.bytes.buffer !== payload.bytes.buffer) release(payload.bytes)
-  return result
 }
 
 /** About what a row takes in memory even when its record names no column. */
@@ -85,7 +116,7 @@ function leastRowBytes(fields: readonly Field[]): number {
   }, 0)
 }
 
-function decodeRows({ plan, bucket }: DecodeTask, records: Records): Rows {
+function decodeRows({ plan, bucket }: RecordsTask, records: Records, refused: readonly BadRecord[]): Rows {
   const { decoder, router } = toolsFor(plan)
   const { columns, rowCount, recordIndexes, bad, skipped } = decoder.decode(records)
   const indexes = recordIndexes.subarray(0, rowCount)
@@ -95,18 +126,33 @@ function decodeRows({ plan, bucket }: DecodeTask, records: Records): Rows {
   const homeless = routes.flatMap(({ partition: { problem }, rows }) =>
     problem ? Array.from(rows?.map((row) => indexes[row]) ?? indexes, (index) => ({ index, ...problem })) : []
   )
+  const allBad = [...bad, ...homeless, ...refused].sort((left, right) => left.index - right.index)
+  const housed = routes.filter(({ partition }) => !partition.problem)
   return {
     columns: all,
     count: rowCount,
     recordIndexes: indexes,
-    routes: routes.filter(({ partition }) => !partition.problem),
-    bad: [...bad, ...homeless].sort((left, right) => left.index - right.index),
+    routes: refused.length > 0 ? withoutRecords(housed, indexes, refused) : housed,
+    blobs: new BlobCells(plan, records, all, indexes),
+    bad: allBad,
+    firstBad: allBad.at(0),
     skipped
   }
 }
 
+function withoutRecords(routes: readonly Route[], recordIndexes: Int32Array, refused: readonly BadRecord[]): Route[] {
+  const gone = new Set(refused.map(({ index }) => index))
+  return routes
+    .map((route) => ({
+      ...route,
+      rows: (route.rows ?? recordIndexes.map((_, row) => row)).filter((row) => !gone.has(recordIndexes[row]))
+    }))
+    .filter(({ rows }) => rows.length > 0)
+    .sort((left, right) => left.rows[0] - right.rows[0])
+}
+
 function eventTimes(
-  { plan, watermark, horizon }: DecodeTask,
+  { plan, watermark, horizon }: RecordsTask,
   rows: Rows
 ): { eventTime?: number; late: number; stored: number } {
   const index = plan.schema.fields.findIndex(({ name }) => name === plan.eventTimeColumn)

@@ -1,4 +1,4 @@
-import { type RowGroup, arrowSchema, encodeRowGroup, release } from '@inlet/paimon'
+import { type RowGroup, arrowSchema, buildColumn, encodeRowGroup, makeBatch, release } from '@inlet/paimon'
 import type { EncodeTask } from './tasks.ts'
 import { unpack } from './unpack.ts'
 
@@ -8,14 +8,21 @@ const SCRATCH_BYTES = 12 * 1024 * 1024
 const scratch = new Uint8Array(SCRATCH_BYTES)
 
 /** Turns packed runs into one row group. One call at a time per thread. */
-export async function encode({ encoding, pages }: EncodeTask): Promise<RowGroup> {
+export async function encode({ encoding, pages, descriptors = [] }: EncodeTask): Promise<RowGroup> {
   let used = 0
-  const batch = unpack(arrowSchema(encoding.fields), pages, (bytes) => {
+  const { fields } = encoding
+  const packed = unpack(arrowSchema(fields.filter(({ type }) => type.kind !== 'BLOB')), pages, (bytes) => {
     if (used + bytes > scratch.length) return new Uint8Array(bytes)
     const view = scratch.subarray(used, used + bytes)
     used += (bytes + 7) & ~7
     return view
   })
   pages.forEach(release)
-  return encodeRowGroup(batch, encoding)
+  if (descriptors.length === 0) return encodeRowGroup(packed, encoding)
+
+  let [plain, blob] = [0, 0]
+  const columns = fields.map(({ type }) =>
+    type.kind === 'BLOB' ? buildColumn(type, descriptors[blob++]) : packed.data.children[plain++]
+  )
+  return encodeRowGroup(makeBatch(arrowSchema(fields), columns, packed.numRows), encoding)
 }

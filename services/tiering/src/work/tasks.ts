@@ -1,7 +1,9 @@
 // The work that leaves the main thread. Tasks and results are plain data, and their buffers move with them.
 import type { DecoderSpec } from '@inlet/decode'
 import type { Payload } from '@inlet/log'
+import type { Records } from '@inlet/log/records'
 import type { Encoding, Field, RowGroup, TableSchema } from '@inlet/paimon'
+import type { BlobDescriptor } from '@inlet/paimon/blobs'
 
 /** How one table's records become rows. */
 export interface DecodePlan {
@@ -17,14 +19,39 @@ export interface DecodePlan {
   epoch: number
 }
 
-export interface DecodeTask {
+export interface RecordsTask {
   plan: DecodePlan
   bucket: number
-  payload: Payload
   /** An earlier event time is late. */
   watermark: number
   /** A later event time does not count towards the watermark. */
   horizon: number
+}
+
+export interface DecodeTask extends RecordsTask {
+  payload: Payload
+}
+
+/** In place of an entry's length, for a row whose blob is a reference. */
+export const REFERENCE = -3
+
+/** One blob column of a run. */
+export interface PackedBlobs {
+  /** The payloads, framed as a `.blob` file holds them. */
+  entries: Uint8Array<ArrayBuffer>
+  /** Per row: its entry's length, `NULL_ENTRY` or `REFERENCE`. */
+  lengths: Int32Array
+  /** For each reference, the index of its record. */
+  referringRecords: number[]
+}
+
+export interface Reference {
+  /** The index of its record. */
+  record: number
+  /** Counts the blob columns alone. */
+  column: number
+  partitionKey: string
+  descriptor: BlobDescriptor
 }
 
 /** Where some of `DecodeResult.packed` belongs. */
@@ -35,6 +62,8 @@ export interface PackedRun {
   start: number
   end: number
   nextOffset: number
+  /** The blob columns, which the packed bytes leave out. */
+  blobs: PackedBlobs[]
 }
 
 export interface BadRecordNote {
@@ -61,6 +90,8 @@ export interface DecodeResult {
   /** For a table with no errors table, the result covers only the records before this one. */
   firstBad?: BadRecordNote
   badBeforeFirstRow: number
+  /** Set in place of any rows when records hold references, as those decide which records are bad. */
+  unfollowed?: { records: Records; references: Reference[] }
   /** What was left undecoded to keep the result small. */
   rest?: Payload
 }
@@ -68,6 +99,8 @@ export interface DecodeResult {
 export interface EncodeTask {
   encoding: Encoding
   pages: Uint8Array<ArrayBuffer>[]
+  /** The values of the BLOB fields among the encoding's, which the pages leave out. */
+  descriptors?: (Uint8Array | null)[][]
 }
 
 /** Both calls take over the task's buffers. */

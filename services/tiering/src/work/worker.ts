@@ -11,7 +11,9 @@ export type DecodeReply = DecodeResult | { logError: Pick<LogError, 'code' | 'me
 export async function decodeTask(task: DecodeTask): Promise<unknown> {
   try {
     const result = await decode(task)
-    return moving(result, [result.packed, result.packedErrors, result.rest?.bytes])
+    const entries = result.runs.flatMap((run) => run.blobs.map((column) => column.entries))
+    const records = result.unfollowed?.records.bytes as Uint8Array<ArrayBuffer> | undefined
+    return moving(result, [result.packed, result.packedErrors, result.rest?.bytes, records, ...entries])
   } catch (error) {
     if (!(error instanceof LogError)) throw error
     return { logError: { code: error.code, message: error.message, resumeAt: error.resumeAt } } satisfies DecodeReply
