@@ -1,1 +1,5 @@
-export {}
+export { InletClient } from './client.ts'
+export { InletError } from './errors.ts'
+export type { ReadStream } from './read-stream.ts'
+export type { ClientOptions } from './transport.ts'
+export type * from './types.ts'

@@ -1,1 +1,9 @@
-export {}
+export { SNIFFED_BYTES, mediaTypeOf } from './blobs/media-type.ts'
+export type { BlobNamer } from './blobs/present.ts'
+export { ReadError, type ReadErrorCode, asReadError } from './errors.ts'
+export { type ReadOptions, parseReadOptions } from './options.ts'
+export { type Encoder, type EncoderOptions, arrowEncoder, ndjsonEncoder } from './output/formats.ts'
+export { jsonPrinter } from './output/json-values.ts'
+export type { Read, ReadEvent } from './read-events.ts'
+export { Reader } from './reader.ts'
+export type { Warehouse } from './tables.ts'

@@ -1,56 +1,102 @@
-import { pipeline } from 'node:stream/promises'
-import { type Field, type Table, parseTableName, scan } from '@inlet/paimon'
-import type { RecordBatch } from 'apache-arrow'
-import { FORMATS } from '../output/formats.ts'
+import {
+  type Encoder,
+  type Read,
+  type ReadOptions,
+  Reader,
+  arrowEncoder,
+  asReadError,
+  ndjsonEncoder,
+  parseReadOptions
+} from '@inlet/read'
+import { Acknowledger } from '../output/acknowledger.ts'
+import { saveBlobsTo } from '../output/blob-files.ts'
+import { forReading } from '../output/read-warehouse.ts'
+import { tableEncoder } from '../output/text-table.ts'
 import { UsageError, parseArgument } from '../usage-error.ts'
-import { findDefinition, withWarehouse } from '../warehouse.ts'
+import { withWarehouse } from '../warehouse.ts'
 
 export interface ReadFlags {
+  follow?: boolean
   columns?: string
-  format?: keyof typeof FORMATS
+  where?: string
+  limit?: string
+  option?: string[]
+  format?: 'ndjson' | 'arrow' | 'table'
+  blobsTo?: string
 }
 
-export async function readCommand(configFile: string, text: string, flags: ReadFlags): Promise<void> {
-  const [tableName, ...suffixes] = text.split('$')
-  const name = parseArgument(() => parseTableName(tableName))
-  const isLakeOnly = suffixes[0] === 'lake'
-  if (suffixes.length > Number(isLakeOnly))
-    throw new UsageError(`the system table $${suffixes.at(-1)} is not supported yet`)
+export async function readCommand(configFile: string, name: string, flags: ReadFlags): Promise<void> {
+  const options = parseArgument(() => parseReadOptions(optionEntries(flags)))
+  if (options['blob-links'])
+    throw new UsageError('blob-links needs a server. Here, --blobs-to DIR saves blobs as files')
+  // A write's own callback reports the error.
+  process.stdout.on('error', () => {})
 
-  await withWarehouse(configFile, async ({ config, catalog }) => {
-    if (!isLakeOnly && findDefinition(config, name)) {
-      throw new UsageError(
-        `reading the lake together with the log is not supported yet. Read '${tableName}$lake', in single quotes`
-      )
+  await withWarehouse(configFile, async (warehouse) => {
+    const reader = new Reader(forReading(warehouse))
+    try {
+      if (options.explain) await write(`${JSON.stringify(await reader.explain(name, options), undefined, 2)}\n`)
+      else await printRows(reader, name, options, flags)
+    } catch (cause) {
+      // The reader has seen enough, as `head` does.
+      if ((cause as NodeJS.ErrnoException).code === 'EPIPE') return
+      const error = asReadError(cause)
+      throw error.status === 400 ? new UsageError(error.message, { cause }) : error
+    } finally {
+      await reader.close()
     }
-    const table = await catalog.findTable(name)
-    if (!table) throw new Error(`there is no table ${tableName} in ${config.warehouse}`)
-    const fields = flags.columns === undefined ? table.schema.fields : chooseFields(table, flags.columns)
-    const format = FORMATS[flags.format ?? (process.stdout.isTTY ? 'table' : 'ndjson')]
-
-    await pipeline(format(fields, newestRows(table, fields)), process.stdout, { end: false }).catch(
-      (error: NodeJS.ErrnoException) => {
-        // The reader has seen enough, as `head` does.
-        if (error.code !== 'EPIPE') throw error
-      }
-    )
   })
 }
 
-async function* newestRows(table: Table, fields: readonly Field[]): AsyncGenerator<RecordBatch> {
-  const snapshot = await table.snapshots.latest()
-  if (snapshot) yield* scan(table, snapshot, fields)
+function optionEntries({ option = [], follow, columns, where, limit }: ReadFlags): [string, string][] {
+  const flags = Object.entries({ follow, columns, where, limit }).filter(([, value]) => value !== undefined)
+  const pairs = option.map((pair): [string, string] => {
+    const at = pair.indexOf('=')
+    if (at < 1) throw new UsageError(`-o takes key=value, not ${JSON.stringify(pair)}`)
+    return [pair.slice(0, at), pair.slice(at + 1)]
+  })
+  return [...flags.map(([key, value]): [string, string] => [key, String(value)]), ...pairs]
 }
 
-function chooseFields({ schema }: Table, list: string): Field[] {
-  const names = list.split(',').map((name) => name.trim())
-  return names.map((name, index) => {
-    const field = schema.fields.find((candidate) => candidate.name === name)
-    if (!field)
-      throw new UsageError(
-        `there is no column ${JSON.stringify(name)}. The columns are ${schema.fields.map((known) => known.name).join(', ')}`
-      )
-    if (names.indexOf(name) !== index) throw new UsageError(`--columns names ${JSON.stringify(name)} twice`)
-    return field
-  })
+async function printRows(reader: Reader, name: string, options: ReadOptions, flags: ReadFlags): Promise<void> {
+  const format = flags.format ?? (process.stdout.isTTY && !options.cursors ? 'table' : 'ndjson')
+  if (format === 'table' && options.cursors) throw new UsageError('cursors=true needs --format ndjson or arrow')
+  const control = new AbortController()
+  const nameBlob = flags.blobsTo === undefined ? undefined : await saveBlobsTo(flags.blobsTo)
+  const read = await reader.read(name, options, { signal: control.signal, nameBlob })
+  const encoder = encoderOf(format, read, options)
+  const consumerId = options['consumer-id']
+  const acknowledger =
+    consumerId === undefined
+      ? undefined
+      : new Acknowledger(
+          (cursor) => reader.acknowledge(name.split('$')[0], consumerId, cursor),
+          (error) => control.abort(error)
+        )
+
+  try {
+    for (const chunk of encoder.begin(read.cursor)) await write(chunk)
+    for await (const event of read.events) {
+      for (const chunk of encoder.encode(event)) await write(chunk)
+      acknowledger?.note(event.kind === 'rows' ? event.cursorAfter(event.batch.numRows) : event.cursor)
+    }
+  } catch (error) {
+    const { code, message } = asReadError(error)
+    await write(encoder.fail(JSON.stringify({ code, detail: message }))).catch(() => {})
+    throw error
+  } finally {
+    await acknowledger?.finish()
+  }
+  control.signal.throwIfAborted()
+}
+
+function encoderOf(format: NonNullable<ReadFlags['format']>, { fields }: Read, options: ReadOptions): Encoder {
+  if (format === 'arrow') return arrowEncoder(fields, options)
+  // Standard output holds rows alone. The exit status and standard error tell of a failure.
+  if (format === 'ndjson') return { ...ndjsonEncoder(fields, options), fail: () => '' }
+  return tableEncoder(fields, { ...options, isPrompt: options.follow === true || options['consumer-id'] !== undefined })
+}
+
+function write(chunk: string | Uint8Array): Promise<void> {
+  return new Promise((resolve, reject) => process.stdout.write(chunk, (error) => (error ? reject(error) : resolve())))
 }

@@ -9,6 +9,7 @@ import {
   formatDecimal,
   unitsPerMilli
 } from '@inlet/paimon'
+import { parseDescriptor } from '@inlet/paimon/blobs'
 import type { Data } from 'apache-arrow'
 
 const MILLIS_PER_DAY = 86_400_000n
@@ -16,43 +17,54 @@ const MILLIS_PER_DAY = 86_400_000n
 /** Gives one row of a column as JSON text. Text, since a JavaScript value could not hold every BIGINT. */
 export type JsonPrinter = (row: number) => string
 
-export function objectPrinter(fields: readonly Field[], columns: readonly Data[]): JsonPrinter {
-  const members = fields.map(({ name, type }, index) => ({
-    key: JSON.stringify(name),
-    print: jsonPrinter(type, columns[index])
-  }))
-  return (row) => `{${members.map(({ key, print }) => `${key}:${print(row)}`).join(',')}}`
+export interface JsonStyle {
+  bigint?: 'number' | 'string'
 }
 
-export function jsonPrinter(type: DataType, column: Data): JsonPrinter {
-  const print = valuePrinter(type, column)
+export function objectPrinter(fields: readonly Field[], columns: readonly Data[], style: JsonStyle): JsonPrinter {
+  const members = fields.map(({ name, type }, index) => ({
+    key: `${index > 0 ? ',' : ''}${JSON.stringify(name)}:`,
+    print: jsonPrinter(type, columns[index], style)
+  }))
+  return (row) => {
+    let text = '{'
+    for (const { key, print } of members) text += key + print(row)
+    return `${text}}`
+  }
+}
+
+export function jsonPrinter(type: DataType, column: Data, style: JsonStyle): JsonPrinter {
+  const print = valuePrinter(type, column, style)
   return (row) => (column.getValid(row) ? print(row) : 'null')
 }
 
-function valuePrinter(type: DataType, column: Data): JsonPrinter {
+function valuePrinter(type: DataType, column: Data, style: JsonStyle): JsonPrinter {
   const elements = (row: number, print: JsonPrinter) => {
     const offsets = column.valueOffsets as Int32Array
     return Array.from({ length: offsets[row + 1] - offsets[row] }, (_, index) => print(offsets[row] + index)).join(',')
   }
 
-  if (type.kind === 'ROW') return objectPrinter(type.fields, column.children)
+  if (type.kind === 'ROW') return objectPrinter(type.fields, column.children, style)
   if (type.kind === 'ARRAY') {
-    const element = jsonPrinter(type.element, column.children[0])
+    const element = jsonPrinter(type.element, column.children[0], style)
     return (row) => `[${elements(row, element)}]`
   }
   if (type.kind === 'MAP') {
     const [key, value] = [type.key, type.value].map((side, index) =>
-      jsonPrinter(side, column.children[0].children[index])
+      jsonPrinter(side, column.children[0].children[index], style)
     )
     const quoted = (json: string) => (json.startsWith('"') ? json : JSON.stringify(json))
     return (row) => `{${elements(row, (entry) => `${quoted(key(entry))}:${value(entry)}`)}}`
   }
   const read = datumReader(type, column)
+  if (type.kind === 'BIGINT' && style.bigint === 'string') return (row) => `"${read(row) as bigint}"`
   return (row) => atomJson(type, read(row))
 }
 
 function atomJson(type: DataType, value: Datum): string {
   if (value instanceof Uint8Array) {
+    const descriptor = type.kind === 'BLOB' && parseDescriptor(value)
+    if (descriptor) return JSON.stringify(descriptor)
     return JSON.stringify(bufferOf(value).toString(type.kind === 'CHAR' || type.kind === 'VARCHAR' ? 'utf8' : 'base64'))
   }
   switch (type.kind) {

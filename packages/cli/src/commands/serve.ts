@@ -1,0 +1,33 @@
+import { setFlagsFromString } from 'node:v8'
+import { type ReadServer, ServerConfigError, startReadServer } from '@inlet/read/server'
+import type { Logger } from 'pino'
+import { createLogger } from '../logger.ts'
+import { forReading } from '../output/read-warehouse.ts'
+import { UsageError } from '../usage-error.ts'
+import { type Warehouse, withWarehouse } from '../warehouse.ts'
+
+export function serveCommand(configFile: string): Promise<void> {
+  return withWarehouse(configFile, async (warehouse) => {
+    // On a machine with much memory, V8 lets garbage grow to four times what is live.
+    setFlagsFromString('--heap-growing-percent=80')
+    const logger = createLogger()
+    const stopped = new Promise<string>((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve))
+    const server = await startServer(warehouse, logger)
+    logger.info(`${await stopped}: ending the streams, then exiting`)
+    await server.close()
+  })
+}
+
+/** Starts the read service at `server.listen`, and logs its address. */
+export async function startServer(warehouse: Warehouse, logger: Logger): Promise<ReadServer> {
+  try {
+    const server = await startReadServer({ warehouse: forReading(warehouse), config: warehouse.config.server, logger })
+    logger.info({ url: server.url }, `serving reads at ${server.url}`)
+    return server
+  } catch (cause) {
+    if (cause instanceof ServerConfigError)
+      throw new UsageError(`${warehouse.config.file}: ${cause.message}`, { cause })
+    if ((cause as NodeJS.ErrnoException).syscall !== 'listen') throw cause
+    throw new Error(`${(cause as Error).message}. Choose another address with server.listen`, { cause })
+  }
+}

@@ -1,0 +1,93 @@
+// Cursors are stored in consumer files and by clients, so every later release must read what this one writes.
+import { createHash } from 'node:crypto'
+import { type Snapshot, type TableName, formatTableName } from '@inlet/paimon'
+import { z } from 'zod'
+import { ReadError } from './errors.ts'
+
+const VERSION = '1'
+export const MAX_CURSOR_LENGTH = 64 * 1024
+
+const natural = z.int().nonnegative()
+
+const logPosition = z.object({
+  offset: natural,
+  leaderEpoch: z.int32().optional(),
+  prefix: z.object({ bytes: natural, crc: z.int() }).optional()
+})
+
+/** Holds only numbers and ids to compare, so that a forged one can name nothing outside its table. */
+const position = z.object({
+  /** The snapshot that is being read, or the last that was read whole. 0 is before the first. */
+  snapshot: natural,
+  /** Tells that snapshot from one with the same id after a rollback, or in a table made again. */
+  mark: z.string().optional(),
+  within: z
+    .object({
+      scope: z.enum(['all', 'changes']),
+      /** How many rows of the snapshot's plan are behind, counting those that were filtered out. */
+      row: natural,
+      /** In log order: the epoch being merged, and the next offset of each log bucket that has given rows. */
+      merged: z.object({ epoch: z.int(), offsets: z.array(z.tuple([z.int(), z.int()])) }).optional()
+    })
+    .optional(),
+  /** With row tracking, a later file with a lower row id rewrites columns of rows that were already read. */
+  nextRowId: natural.optional(),
+  /** The id of the tiering epoch, once one is known. */
+  epoch: z.string().optional(),
+  /** Set once a reset is behind, since a seek's offsets mean nothing after it. */
+  isPastReset: z.boolean().optional(),
+  /** Per log bucket, how far the log has been read where that is further than the lake has it. */
+  ahead: z.object({ sourceId: z.string(), positions: z.array(logPosition.nullable()) }).optional()
+})
+
+const cursor = z.object({ table: z.string(), query: z.string(), position })
+
+/** A point in a read. All rows before it have been delivered, and none after it. */
+export type Position = z.output<typeof position>
+export type Cursor = z.output<typeof cursor>
+
+export function digest(text: string): string {
+  return createHash('sha256').update(text).digest('base64url').slice(0, 11)
+}
+
+export function markOf(snapshot: Snapshot): string {
+  return digest(snapshot.deltaManifestList)
+}
+
+export function tableDigest(name: TableName): string {
+  return digest(formatTableName(name))
+}
+
+/** `version.body.checksum`, safe in a URL. The checksum finds damage; it is no signature. */
+export function formatCursor(value: Cursor): string {
+  const body = Buffer.from(JSON.stringify(value)).toString('base64url')
+  return `${VERSION}.${body}.${digest(body)}`
+}
+
+export function parseCursor(text: string, table: TableName): Cursor {
+  const [, version, body, checksum] = /^(\d{1,4})\.([\w-]+)\.([\w-]+)$/.exec(text) ?? []
+  if (version !== undefined && version !== VERSION)
+    throw invalidCursor(`has version ${version}, which this release does not read`)
+  const isWhole = body !== undefined && text.length <= MAX_CURSOR_LENGTH && digest(body) === checksum
+  const value = isWhole ? cursor.safeParse(decode(body)).data : undefined
+  if (!value) throw invalidCursor('is damaged, or is not a cursor')
+  if (value.table !== tableDigest(table)) throw invalidCursor(`belongs to another table than ${formatTableName(table)}`)
+  return value
+}
+
+export function invalidCursor(fault: string): ReadError {
+  return new ReadError('INVALID_CURSOR', `the cursor ${fault}`)
+}
+
+/** The oldest snapshot that going on from this position needs. */
+export function neededSnapshot({ snapshot, within }: Position): number {
+  return within ? snapshot : snapshot + 1
+}
+
+function decode(body: string): unknown {
+  try {
+    return JSON.parse(Buffer.from(body, 'base64url').toString())
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,53 @@
+import { formatTableName, formatType, watermarkColumn } from '@inlet/paimon'
+import { maskSecrets } from '@inlet/paimon/query'
+import { z } from 'zod'
+import { hasSystemColumns } from './scan/selection.ts'
+import type { OpenTable } from './tables.ts'
+
+export const tableDescription = z.object({
+  name: z.string(),
+  columns: z.array(z.object({ name: z.string(), type: z.string().describe('As Paimon spells it.') })),
+  partitionKeys: z.array(z.string()),
+  primaryKeys: z.array(z.string()),
+  eventTimeColumn: z.string().nullable(),
+  options: z.record(z.string(), z.string()).describe('With secrets masked.'),
+  hasLog: z.boolean().describe('Whether a name without $lake also reads the log.'),
+  snapshot: z
+    .object({
+      id: z.number(),
+      commitTime: z.number().describe('Epoch milliseconds.'),
+      rowCount: z.number().nullable().describe("Paimon's totalRecordCount, in which each blob column counts again."),
+      watermark: z.number().nullable().describe('Epoch milliseconds.')
+    })
+    .nullable(),
+  progress: z
+    .object({ epoch: z.number(), offsets: z.array(z.number()).describe('Per log bucket, the next offset to tier.') })
+    .nullable()
+})
+
+export async function describeTable({ watch, tail }: OpenTable): Promise<z.output<typeof tableDescription>> {
+  const { table, latest } = watch
+  const { fields, partitionKeys, primaryKeys, options } = table.schema
+  const isTiered = hasSystemColumns(table)
+  const state = isTiered ? (await watch.progressAt(latest))?.state : undefined
+  return {
+    name: formatTableName(table.name),
+    columns: fields.map(({ name, type }) => ({ name, type: formatType(type) })),
+    partitionKeys,
+    primaryKeys,
+    eventTimeColumn: watermarkColumn(table.schema) ?? (isTiered ? '__timestamp' : null),
+    options: maskSecrets(options),
+    hasLog: tail !== undefined,
+    snapshot: latest
+      ? {
+          id: latest.id,
+          commitTime: latest.timeMillis,
+          rowCount: latest.totalRecordCount ?? null,
+          watermark: latest.watermark === undefined ? null : Number(latest.watermark)
+        }
+      : null,
+    progress: state
+      ? { epoch: state.epoch.number, offsets: state.buckets.map(({ position }) => position.offset) }
+      : null
+  }
+}

@@ -1,0 +1,2 @@
+export { ServerConfigError } from './access.ts'
+export { type ReadServer, type ReadServerOptions, startReadServer } from './server.ts'

@@ -1,0 +1,114 @@
+// The three wire formats. Each chunk is whole lines, messages or events.
+import { type Field, arrowSchema, makeBatch, makeColumn, parseType } from '@inlet/paimon'
+import { type Data, type RecordBatch, RecordBatchStreamWriter, type Schema, Utf8 } from 'apache-arrow'
+import { CURSOR_COLUMN, type ReadEvent } from '../read-events.ts'
+import { type JsonStyle, objectPrinter } from './json-values.ts'
+
+const TEXT_CHUNK_LENGTH = 128 * 1024
+const ARROW_CONTINUES = [0xff, 0xff, 0xff, 0xff]
+const ARROW_END = Uint8Array.of(...ARROW_CONTINUES, 0, 0, 0, 0)
+const CURSOR_FIELD: Field = { id: -1, name: CURSOR_COLUMN, type: parseType('STRING') }
+
+export type Chunk = string | Uint8Array
+type Rows = Extract<ReadEvent, { kind: 'rows' }>
+
+export interface Encoder {
+  /** `cursor` is that before the first row. */
+  begin(cursor: string | undefined): Iterable<Chunk>
+  encode(event: ReadEvent): Iterable<Chunk>
+  /** Says that the stream is alive, and nothing else. */
+  heartbeat?(): Chunk
+  /** Ends a stream that has begun, so that no parser takes it for complete. `problem` is one line of JSON. */
+  fail(problem: string): Chunk
+}
+
+export type EncoderOptions = JsonStyle & { cursors?: boolean }
+
+export function ndjsonEncoder(fields: readonly Field[], options: EncoderOptions): Encoder {
+  return {
+    begin: () => [],
+    *encode(event) {
+      if (event.kind !== 'rows') return
+      for (const { rows, cursor } of textChunks(fields, event, options)) {
+        const cursorAt = (row: number) => JSON.stringify(row === rows.length - 1 ? (cursor() ?? null) : null)
+        const withCursor = (text: string, row: number) => `${text.slice(0, -1)},"${CURSOR_COLUMN}":${cursorAt(row)}}`
+        yield `${(options.cursors ? rows.map(withCursor) : rows).join('\n')}\n`
+      }
+    },
+    // Not JSON, so that it cannot pass for a row.
+    fail: (problem) => `error: ${problem}`
+  }
+}
+
+export function eventStreamEncoder(fields: readonly Field[], options: EncoderOptions): Encoder {
+  const message = (name: string, data: string, id?: string) =>
+    `event: ${name}\n${id === undefined ? '' : `id: ${id}\n`}data: ${data}\n\n`
+  return {
+    // With no data this is no event, but it gives a browser a place to come back to.
+    begin: (cursor) => (cursor === undefined ? [] : [`id: ${cursor}\n\n`]),
+    *encode(event) {
+      if (event.kind === 'end') yield message('end', '{}', event.cursor)
+      else if (event.kind === 'watermark')
+        yield message(
+          'watermark',
+          `{"snapshot":${event.snapshot},"watermark":${event.watermark ?? null}}`,
+          event.cursor
+        )
+      else
+        for (const { rows, cursor } of textChunks(fields, event, options))
+          yield message('rows', `[${rows.join(',')}]`, cursor())
+    },
+    heartbeat: () => ':\n\n',
+    fail: (problem) => message('error', problem)
+  }
+}
+
+export function arrowEncoder(fields: readonly Field[], { cursors }: EncoderOptions): Encoder {
+  const schema = arrowSchema(cursors ? [...fields, CURSOR_FIELD] : fields)
+  const header = arrowMessages(schema)
+  return {
+    begin: () => [header],
+    *encode(event) {
+      if (event.kind === 'end') yield ARROW_END
+      if (event.kind !== 'rows') return
+      const { numRows, data } = event.batch
+      const columns = cursors ? [...data.children, cursorColumn(numRows, event.cursorAfter(numRows))] : data.children
+      yield arrowMessages(schema, makeBatch(schema, columns, numRows)).subarray(header.length)
+    },
+    // Arrow's readers take the end of their input for the end of the stream, but not inside a message.
+    fail(problem) {
+      const text = Buffer.from(`\nerror: ${problem}\n`)
+      const promised = Buffer.alloc(4)
+      promised.writeInt32LE((text.length + 64) & ~7)
+      return Buffer.concat([Uint8Array.from(ARROW_CONTINUES), promised, text])
+    }
+  }
+}
+
+function* textChunks(fields: readonly Field[], event: Rows, style: JsonStyle) {
+  const { numRows, data } = event.batch
+  const print = objectPrinter(fields, data.children, style)
+  for (let row = 0; row < numRows;) {
+    const rows: string[] = []
+    for (let length = 0; row < numRows && length < TEXT_CHUNK_LENGTH; length += rows[rows.length - 1].length)
+      rows.push(print(row++))
+    const count = row
+    yield { rows, cursor: () => event.cursorAfter(count) }
+  }
+}
+
+function arrowMessages(schema: Schema, batch?: RecordBatch): Uint8Array {
+  const writer = new RecordBatchStreamWriter().reset(undefined, schema)
+  if (batch) writer.write(batch)
+  return writer.finish().toUint8Array(true).subarray(0, -ARROW_END.length)
+}
+
+function cursorColumn(length: number, cursor: string | undefined): Data {
+  const data = Buffer.from(cursor ?? '')
+  const valueOffsets = new Int32Array(length + 1)
+  const nullBitmap = new Uint8Array((length + 7) >> 3)
+  valueOffsets[length] = data.length
+  if (cursor !== undefined) nullBitmap[(length - 1) >> 3] = 1 << ((length - 1) & 7)
+  const nullCount = cursor === undefined ? length : length - 1
+  return makeColumn(new Utf8(), { length, nullCount, nullBitmap, valueOffsets, data })
+}

@@ -1,0 +1,90 @@
+import {
+  type Field,
+  type ManifestEntry,
+  type Snapshot,
+  type Split,
+  type Table,
+  bufferOf,
+  formatType,
+  isBlobFile,
+  liveFiles,
+  netEntries,
+  readManifestList,
+  readSplit,
+  splitsOf
+} from '@inlet/paimon'
+import { comparePartitions } from '@inlet/paimon/query'
+import type { RecordBatch } from 'apache-arrow'
+import { SharedLoads } from '../shared/sharing.ts'
+import { Slots } from '../shared/slots.ts'
+
+const KEPT_SPLITS = 50_000
+const KEPT_ROW_BYTES = 32 << 20
+/** Files this small are what a commit brings to its followers, who then share one read of each. */
+const SMALL_FILE = { bytes: 128 << 10, rows: 8192 }
+const OPEN_FILES = 8
+const MERGES = 2
+
+export interface PlanRequest {
+  snapshot: Snapshot
+  scope: 'all' | 'changes'
+  sortPartitions: boolean
+  /** Of the changes, leaves out files that only rewrite columns of rows below this id. */
+  nextRowId?: number
+}
+
+/** Plans and reads the files of all tables, within one memory limit. */
+export class Lake {
+  readonly merges = new Slots(MERGES)
+  readonly #files = new Slots(OPEN_FILES)
+  readonly #plans = new SharedLoads<Split[]>(KEPT_SPLITS, ({ length }) => length)
+  readonly #rows = new SharedLoads<RecordBatch[]>(KEPT_ROW_BYTES, (batches) =>
+    batches.reduce((sum, { data }) => sum + data.byteLength + 4096 * data.children.length, 0)
+  )
+
+  get isContended(): boolean {
+    return this.#files.isWanted || this.merges.isWanted
+  }
+
+  /** A cursor counts rows in this order, so no release may change it. */
+  plan(table: Table, request: PlanRequest): Promise<Split[]> {
+    const { snapshot, scope, sortPartitions, nextRowId = 0 } = request
+    const key = [table.directory, snapshot.deltaManifestList, scope, sortPartitions, nextRowId].join('\n')
+    return this.#plans.get(key, async () => {
+      const entries = scope === 'all' ? await liveFiles(table, snapshot) : await addedFiles(table, snapshot, nextRowId)
+      const splits = splitsOf(table, entries)
+      const compare = comparePartitions(table)
+      return sortPartitions ? splits.sort((left, right) => compare(left.main.partition, right.main.partition)) : splits
+    })
+  }
+
+  /** The batches may be shared, and must not be changed. */
+  async *read(table: Table, split: Split, fields: readonly Field[], signal: AbortSignal): AsyncGenerator<RecordBatch, void, void> {
+    if (!isSmall([split])) return yield* this.#files.hold(signal, readSplit(table, split, fields))
+    const columns = fields.map(({ id, name, type }) => [id, name, formatType(type)])
+    const key = JSON.stringify([table.directory, split.files.map(({ file }) => [file.name, file.firstRowId]), columns])
+    yield* await this.#rows.get(key, async () => {
+      const batches: RecordBatch[] = []
+      for await (const batch of readSplit(table, split, fields)) batches.push(batch)
+      return batches
+    })
+  }
+}
+
+export function isSmall(splits: readonly Split[]): boolean {
+  const files = splits.flatMap((split) => split.files).filter((entry) => !isBlobFile(entry))
+  const total = (key: 'size' | 'rowCount') => files.reduce((sum, { file }) => sum + file[key], 0)
+  return total('size') <= SMALL_FILE.bytes && total('rowCount') <= SMALL_FILE.rows
+}
+
+/** As Java plans them: partitions as they first appear, and each bucket's files in manifest order. */
+async function addedFiles(table: Table, snapshot: Snapshot, nextRowId: number): Promise<ManifestEntry[]> {
+  const manifests = await readManifestList(table, snapshot.deltaManifestList, snapshot.deltaManifestListSize)
+  const partitions = new Map<string, ManifestEntry[]>()
+  for (const entry of await netEntries(table, manifests)) {
+    if (entry.kind === 'delete' || (entry.file.firstRowId ?? Infinity) < nextRowId) continue
+    const key = bufferOf(entry.partition).toString('latin1')
+    if (!partitions.get(key)?.push(entry)) partitions.set(key, [entry])
+  }
+  return [...partitions.values()].flatMap((entries) => entries.sort((left, right) => left.bucket - right.bucket))
+}

@@ -1,0 +1,216 @@
+import { LogError } from '@inlet/log'
+import { type Catalog, type Field, type Snapshot, type Split, formatTableName } from '@inlet/paimon'
+import { Ledger, type Progress } from '@inlet/progress'
+import { type Position, invalidCursor } from '../cursor.ts'
+import { ReadError } from '../errors.ts'
+import type { ReadOptions } from '../options.ts'
+import { Bell } from '../shared/bell.ts'
+import type { LogTail, Subscription } from '../tail/log-tail.ts'
+import type { Pace } from './alignment.ts'
+import type { Lake } from './lake.ts'
+import { type LogRead, logSteps } from './log-steps.ts'
+import { enterSnapshot, leaveSnapshot } from './seam.ts'
+import type { Rule, Selection } from './selection.ts'
+import { inBucketOrder, inLogOrder } from './snapshot-steps.ts'
+import { historyChanged } from './start.ts'
+import type { Step } from './step.ts'
+import type { TableWatch } from './table-watch.ts'
+
+export interface ScanPlan {
+  catalog: Catalog
+  lake: Lake
+  watch: TableWatch
+  /** Set for a union read. */
+  tail: LogTail | undefined
+  options: ReadOptions
+  selection: Selection
+  fieldsWith: (columns: readonly string[]) => Field[]
+  /** Unset with `follow`. */
+  end: { snapshot: number; log?: { sourceId: string; offsets: number[] } } | undefined
+  signal: AbortSignal
+}
+
+/** Walks a table's snapshots one by one, and in a union read its log whenever there is no newer snapshot. */
+export class Scan {
+  readonly #plan: ScanPlan
+  readonly #lineage: number
+  #lastSnapshot: number | undefined
+
+  constructor(plan: ScanPlan) {
+    this.#plan = plan
+    this.#lineage = plan.watch.lineage
+    this.#lastSnapshot = plan.end?.snapshot
+  }
+
+  /** May be closed after any step, and begun again at that step's position. */
+  async *walk(start: Position, pace?: Pace): AsyncGenerator<Step> {
+    const { watch, tail, end, signal } = this.#plan
+    const unfollow = end ? undefined : watch.follow()
+    const subscription = tail?.subscribe()
+    let position = start
+    try {
+      for (;;) {
+        signal.throwIfAborted()
+        if (watch.lineage !== this.#lineage) throw historyChanged(watch, position)
+        const snapshot = await watch.snapshot(position.snapshot)
+        if (position.within) {
+          position = yield* this.#readSnapshot(position)
+          yield { position, finished: snapshot }
+        }
+        if (this.#isPastBound(snapshot)) return
+        await pace?.reach(snapshot?.watermark, signal)
+
+        if (this.#hasNext(position)) {
+          const entered = await this.#enterNext(position)
+          if (!entered) return
+          position = entered
+          continue
+        }
+        if (!end && watch.fault !== undefined) throw watch.fault
+        const reached = subscription ? yield* this.#readLog(subscription, position) : position
+        if (end && !this.#hasNext(reached)) return
+        position = reached
+        if (!this.#hasNews(position)) await Bell.wait([watch.changed], signal)
+      }
+    } finally {
+      subscription?.close()
+      unfollow?.()
+    }
+  }
+
+  /** The snapshots that a walk would read as the table is now, and the rules that it would read each by. */
+  async *outline(start: Position): AsyncGenerator<{ snapshot: Snapshot; splits: Split[]; rules: Rule[] }> {
+    for (let position: Position | undefined = start; position;) {
+      const snapshot = await this.#plan.watch.snapshot(position.snapshot)
+      if (position.within) {
+        const part = await this.#prepare(position, position.within.scope)
+        yield part
+        position = leaveSnapshot(position, part.snapshot, part.own?.state)
+      }
+      position = this.#hasNext(position) && !this.#isPastBound(snapshot) ? await this.#enterNext(position) : undefined
+    }
+  }
+
+  #hasNext({ snapshot }: Position): boolean {
+    return snapshot < (this.#lastSnapshot ?? this.#plan.watch.latestId)
+  }
+
+  #hasNews(position: Position): boolean {
+    const { watch, end } = this.#plan
+    return this.#hasNext(position) || (!end && (watch.fault !== undefined || watch.lineage !== this.#lineage))
+  }
+
+  #isPastBound(snapshot: Snapshot | undefined): boolean {
+    const { 'scan.bounded.watermark': watermark, 'scan.bounded.event-time': eventTime } = this.#plan.options
+    const bound = watermark ?? eventTime
+    return bound !== undefined && snapshot?.watermark !== undefined && snapshot.watermark > bound
+  }
+
+  /** Undefined when Paimon's rule ends the read before the next snapshot. */
+  async #enterNext(position: Position): Promise<Position | undefined> {
+    const { watch, tail, options } = this.#plan
+    const next = await watch.require(position.snapshot + 1)
+    if (options['scan.bounded.watermark'] !== undefined && this.#isPastBound(next)) return undefined
+    return enterSnapshot(watch, tail, position, next)
+  }
+
+  async #prepare(position: Position, scope: 'all' | 'changes') {
+    const { lake, watch, options, selection } = this.#plan
+    const snapshot = await watch.require(position.snapshot)
+    const own = await watch.progressIn(snapshot)
+    const rules = own && scope === 'changes' ? selection.rulesBehindLog(position) : selection.rulesAt(position)
+    const isFollowed =
+      snapshot.commitKind === 'APPEND' ||
+      (snapshot.commitKind === 'OVERWRITE' && options['streaming-read-append-overwrite'] === true)
+    const request = { snapshot, scope, sortPartitions: options['scan.plan-sort-partition'] === true }
+    const splits =
+      scope === 'all' || isFollowed ? await lake.plan(watch.table, { ...request, nextRowId: position.nextRowId }) : []
+    return { snapshot, own, rules, splits }
+  }
+
+  async *#readSnapshot(position: Position): AsyncGenerator<Step, Position> {
+    const { lake, watch, options, fieldsWith, signal } = this.#plan
+    const { within } = position
+    if (!within) return position
+    try {
+      const { snapshot, own, rules, splits } = await this.#prepare(position, within.scope)
+      const read = { lake, table: watch.table, splits, rules, fieldsWith, position, within, signal }
+      if (options['scan.order'] !== 'log') yield* inBucketOrder(read)
+      else yield* inLogOrder(read, (await watch.progressAt(snapshot))?.state)
+      return leaveSnapshot(position, snapshot, own?.state)
+    } catch (error) {
+      // Expiry takes a snapshot's files with it, which would otherwise look like damage.
+      const isGone = !signal.aborted && !(await watch.table.snapshots.get(position.snapshot).catch(() => true))
+      throw isGone ? await watch.absence(position.snapshot) : error
+    }
+  }
+
+  /** Gives the position reached at the end of a batch read, or when the lake has more. */
+  async *#readLog(subscription: Subscription, start: Position): AsyncGenerator<Step, Position> {
+    const { watch, options, selection, end, signal } = this.#plan
+    const { 'log-buckets': logBuckets, buckets } = options
+    let position = start
+    try {
+      const base = await this.#endOfLake(start)
+      if (!base) return start
+      if (end?.log && end.log.sourceId !== base.sourceId)
+        throw new LogError('SOURCE_REPLACED', `the table was tiered from ${base.sourceId}, not ${end.log.sourceId}`)
+      const read: LogRead = {
+        subscription,
+        base,
+        endOf: (bucket) => {
+          if (logBuckets && !logBuckets.includes(bucket)) return 0
+          return end ? (end.log?.offsets.at(bucket) ?? 0) : Infinity
+        },
+        bucketCount: end?.log?.offsets.length,
+        rules: selection.rulesAt(start),
+        buckets,
+        interrupt: { isDue: () => this.#hasNews(start), bell: watch.changed },
+        signal
+      }
+      for await (const step of logSteps(read, start)) {
+        position = step.position
+        yield step
+      }
+    } catch (error) {
+      if (signal.aborted || (error instanceof LogError && error.code === 'TRUNCATED')) throw error
+      // What the log has lost may have been tiered since, and a reset may have passed what stops it.
+      await watch.refresh()
+      if (watch.latestId <= position.snapshot) throw error
+      if (end) this.#lastSnapshot = watch.latestId
+    }
+    return position
+  }
+
+  /** Undefined for a table that will start wherever the log ends when it is first tiered. */
+  async #endOfLake(position: Position): Promise<LogRead['base'] | undefined> {
+    const { catalog, watch, tail } = this.#plan
+    const snapshot = position.snapshot > 0 ? await watch.require(position.snapshot) : undefined
+    const progress = await watch.progressAt(snapshot)
+    if (progress) return recordedEnd(progress, position)
+    // Refuses a table whose progress is lost, since its log would repeat its rows.
+    if (snapshot && (await new Ledger(catalog, watch.table).resume()).progress)
+      throw new ReadError('UNAVAILABLE', `${formatTableName(watch.table.name)} is being tiered for the first time`)
+
+    const first = await tail?.startPoint()
+    if (first && position.ahead && position.ahead.sourceId !== first.sourceId)
+      throw new LogError(
+        'SOURCE_REPLACED',
+        `the rows so far came from ${position.ahead.sourceId}, not ${first.sourceId}`
+      )
+    const isBefore = (at: { offset: number } | null, bucket: number) =>
+      at && at.offset < (first?.positions.at(bucket)?.offset ?? 0)
+    if (position.ahead?.positions.some(isBefore))
+      throw new LogError('GAP', 'the log no longer starts at or before the position that was reached in it')
+    return first
+  }
+}
+
+function recordedEnd({ state: { epoch, buckets } }: Progress, { ahead }: Position): LogRead['base'] {
+  const positions = buckets.map(({ position }) => position)
+  if (ahead && ahead.sourceId !== epoch.sourceId)
+    throw new LogError('SOURCE_REPLACED', `the table was tiered from ${epoch.sourceId}, not ${ahead.sourceId}`)
+  if (ahead?.positions.some((at, bucket) => at && at.offset < (positions.at(bucket)?.offset ?? 0)))
+    throw invalidCursor('has offsets that its snapshot is already past')
+  return { sourceId: epoch.sourceId, positions }
+}

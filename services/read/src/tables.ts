@@ -1,0 +1,108 @@
+import type { TableDefinition } from '@inlet/config'
+import type { Log } from '@inlet/log'
+import { type Catalog, type Table, type TableName, fileCatalog, formatTableName, parseTableName } from '@inlet/paimon'
+import { MemoryStore, type Store } from '@inlet/storage'
+import pLimit from 'p-limit'
+import { ReadError } from './errors.ts'
+import { TableWatch } from './scan/table-watch.ts'
+import { LogTail } from './tail/log-tail.ts'
+
+const LISTINGS_AT_ONCE = 16
+
+export interface Warehouse {
+  store: Store
+  catalog: Catalog
+  /** The tables that have a log. Any other in the warehouse is read from the lake alone. */
+  definitions: readonly TableDefinition[]
+  /** Called at most once for a table. */
+  openLog(definition: TableDefinition): Log
+}
+
+/** What all the reads of one table share. */
+export interface OpenTable {
+  watch: TableWatch
+  definition: TableDefinition | undefined
+  tail: LogTail | undefined
+  /** False for a table that is defined, but that tiering has yet to create. */
+  isStored: () => boolean
+}
+
+export class Tables {
+  readonly #warehouse: Warehouse
+  readonly #open = new Map<string, OpenTable>()
+  /** Stands in for the tables that tiering has yet to create, since a read creates nothing. */
+  readonly #unborn = fileCatalog(new MemoryStore())
+
+  constructor(warehouse: Warehouse) {
+    this.#warehouse = warehouse
+  }
+
+  /** Has seen every commit that was made before the call. */
+  async open(name: TableName): Promise<OpenTable> {
+    const key = formatTableName(name)
+    const found = this.#open.has(key) ? undefined : await this.#find(name)
+    const table = this.#open.get(key) ?? this.#track(found as Table)
+    await table.watch.refresh()
+    return table
+  }
+
+  /** The defined tables and all others in the warehouse, sorted. `isVisible` is asked before the store is. */
+  async list(isVisible: (name: string) => boolean): Promise<string[]> {
+    const { store, definitions } = this.#warehouse
+    const limit = pLimit(LISTINGS_AT_ONCE)
+    const directoriesIn = async (path: string) =>
+      (await limit(() => store.list(path))).filter(({ isDirectory }) => isDirectory).map(({ name }) => name)
+    const tablesIn = async (directory: string) => {
+      const database = directory.slice(0, -'.db'.length)
+      const names = (await directoriesIn(directory)).filter((table) => isName(database, table))
+      const found = names.map(async (table) => {
+        const name = formatTableName({ database, table })
+        const schemas = isVisible(name) ? await limit(() => store.list(`${directory}/${table}/schema`)) : []
+        return schemas.some((entry) => /^schema-\d+$/.test(entry.name)) ? [name] : []
+      })
+      return (await Promise.all(found)).flat()
+    }
+
+    const stored = await Promise.all((await directoriesIn('')).filter((name) => name.endsWith('.db')).map(tablesIn))
+    const defined = definitions.map(({ name }) => formatTableName(name)).filter(isVisible)
+    return [...new Set([...defined, ...stored.flat()])].sort()
+  }
+
+  async close(): Promise<void> {
+    for (const { tail } of this.#open.values()) await tail?.close()
+  }
+
+  #track(table: Table): OpenTable {
+    const definition = this.#definitionOf(table.name)
+    const watch = new TableWatch(table, () => this.#find(table.name))
+    const open = {
+      watch,
+      definition,
+      tail: definition && new LogTail(definition, this.#warehouse.openLog(definition), () => watch.table),
+      isStored: () => watch.table.store === this.#warehouse.store
+    }
+    this.#open.set(formatTableName(table.name), open)
+    return open
+  }
+
+  async #find(name: TableName): Promise<Table> {
+    const definition = this.#definitionOf(name)
+    const table =
+      (await this.#warehouse.catalog.findTable(name)) ??
+      (definition && (await this.#unborn.ensureTable(name, definition.spec)))
+    if (!table) throw new ReadError('TABLE_NOT_FOUND', `there is no table ${formatTableName(name)}`)
+    return table
+  }
+
+  #definitionOf(name: TableName): TableDefinition | undefined {
+    return this.#warehouse.definitions.find((table) => formatTableName(table.name) === formatTableName(name))
+  }
+}
+
+function isName(database: string, table: string): boolean {
+  try {
+    return parseTableName(`${database}.${table}`).database === database
+  } catch {
+    return false
+  }
+}

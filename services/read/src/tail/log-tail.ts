@@ -1,0 +1,144 @@
+import type { TableDefinition } from '@inlet/config'
+import { type Chunk, type Log, type LogDescription, LogError, type Position } from '@inlet/log'
+import { type Table, formatTableName, formatType } from '@inlet/paimon'
+import { sliceRows } from '@inlet/paimon/query'
+import type { RecordBatch } from 'apache-arrow'
+import { ReadError } from '../errors.ts'
+import type { Bell } from '../shared/bell.ts'
+import { coalesce } from '../shared/sharing.ts'
+import { Feed, type Place } from './feed.ts'
+import { type Run, TailDecoder } from './tail-decoder.ts'
+
+export type { Place }
+
+/** Shared by all the feeds of a table. */
+const KEPT_BYTES = 24 << 20
+const LOOK_UP = { maxBytes: 64 << 10, maxWaitMs: 5000 }
+
+export interface Subscription {
+  /** The next run that takes the place further, or a bell that rings when there may be one. */
+  next(place: Place): Run | Bell
+  close(): void
+}
+
+/** One table's log. Readers who are near each other share a feed, and one who falls behind gets another. */
+export class LogTail {
+  readonly describe: () => Promise<LogDescription>
+  readonly #definition: TableDefinition
+  readonly #log: Log
+  readonly #table: () => Table
+  /** Oldest first. Readers prefer the oldest that covers them, so feeds that meet become one. */
+  readonly #feeds = new Set<Feed>()
+
+  constructor(definition: TableDefinition, log: Log, table: () => Table) {
+    this.#definition = definition
+    this.#log = log
+    this.#table = table
+    this.describe = coalesce(() => log.describe())
+  }
+
+  /** The log is decoded by the definition, so that has to be what the table holds. */
+  assertFitsTable(): void {
+    const { name, schema } = this.#table()
+    const [stored, defined] = [schema, this.#definition.spec].map(({ fields }) =>
+      fields.map((field) => `${field.name} ${formatType(field.type)}`).join(', ')
+    )
+    if (stored === defined) return
+    const fault = `has the columns (${stored}), but its definition has (${defined})`
+    throw new ReadError(
+      'TABLE_CHANGED',
+      `${formatTableName(name)} ${fault}. Its name with $lake is read without the log`
+    )
+  }
+
+  /** Where tiering would begin a table with no progress. Undefined when that depends on when it begins. */
+  async startPoint(): Promise<{ sourceId: string; positions: Position[] } | undefined> {
+    const { start } = this.#definition.source
+    if (start === 'latest') return undefined
+    const { sourceId, buckets } = await this.describe()
+    const offsets = start === 'earliest' ? buckets.map(({ earliest }) => earliest) : await this.#log.offsetsAt(start)
+    return { sourceId, positions: offsets.map((offset) => ({ offset })) }
+  }
+
+  subscribe(): Subscription {
+    let feed: Feed | undefined
+    let number = 0
+    const moveTo = (next: Feed | undefined) => {
+      if (next) next.readers++
+      if (feed && --feed.readers === 0 && this.#feeds.delete(feed)) feed.close()
+      feed = next
+      number = 0
+    }
+    return {
+      next: (place) => {
+        const best = this.#feedFor(place, feed)
+        if (best !== feed) moveTo(best)
+        try {
+          const found = best.next(place, number)
+          number = found.number
+          return found.run ?? best.grown
+        } catch (error) {
+          // The reader may come back at a place that the fault is behind.
+          moveTo(undefined)
+          throw error
+        }
+      },
+      close: () => moveTo(undefined)
+    }
+  }
+
+  /** Passes when the log cannot tell, as when retention has removed the position. */
+  async assertNotTruncated(sourceId: string, bucket: number, position: Position): Promise<void> {
+    await this.#chunkAt(sourceId, bucket, position).catch((error: unknown) => {
+      if (error instanceof LogError && error.code === 'TRUNCATED') throw error
+    })
+  }
+
+  /** The row of one record, if the log has it. */
+  async rowAt(sourceId: string, bucket: number, offset: number): Promise<RecordBatch | undefined> {
+    const chunk = await this.#chunkAt(sourceId, bucket, { offset })
+    if (!chunk) throw new LogError('UNAVAILABLE', `${this.#log.name} did not answer in time`)
+    const decoder = this.#decoder()
+    try {
+      for await (const { batch, offsets } of decoder.runsOf(chunk))
+        return batch && offsets[0] === offset ? sliceRows(batch, 0, 1) : undefined
+      return undefined
+    } finally {
+      decoder.close()
+    }
+  }
+
+  async close(): Promise<void> {
+    for (const feed of this.#feeds) feed.close()
+    this.#feeds.clear()
+    await this.#log.close()
+  }
+
+  #feedFor(place: Place, current: Feed | undefined): Feed {
+    for (const feed of this.#feeds) if ((feed === current || !feed.hasFailed) && feed.covers(place)) return feed
+    const context = {
+      log: this.#log,
+      decoder: this.#decoder(),
+      runtime: this.#table().runtime,
+      describe: this.describe,
+      keptBytes: () => KEPT_BYTES / this.#feeds.size
+    }
+    const feed = new Feed(context, place)
+    this.#feeds.add(feed)
+    return feed
+  }
+
+  #decoder(): TailDecoder {
+    this.assertFitsTable()
+    return new TailDecoder(this.#definition, this.#table())
+  }
+
+  async #chunkAt(sourceId: string, bucket: number, position: Position): Promise<Chunk | undefined> {
+    const reader = this.#log.read({ sourceId, positions: new Map([[bucket, position]]) })
+    try {
+      return (await reader.poll(LOOK_UP)).at(0)
+    } finally {
+      await reader.close()
+    }
+  }
+}
