@@ -33,6 +33,7 @@ export async function* readParquet(file: RangedFile, names: readonly string[]): 
   const leave = enrol()
   let group: RowGroupReader | undefined
   let following: RowGroupReader | undefined
+  let stopWaiting: (() => void) | undefined
   const shed = () => {
     group?.shed()
     following = undefined
@@ -44,24 +45,22 @@ export async function* readParquet(file: RangedFile, names: readonly string[]): 
       following = undefined
       while (group.rowsLeft > 0) {
         const allowed = allowance()
-        const batch = await group.next(allowed)
+        const batch = await group.next(allowed, stopWaiting)
         if (group.rowsLeft === 0) group.shed()
         if (!following && allowed.readsAhead && index + 1 < groupCount) {
           following = openGroup(index + 1)
           // A failure is reported when the group's turn comes.
           following.start(allowed).catch(() => {})
         }
-        const resume = waitWith(group.heldBytes + (following?.heldBytes ?? 0), shed)
-        try {
-          yield batch
-        } finally {
-          resume()
-        }
+        // It waits until its next step begins: in the queue for room, too, it must not keep what it likes.
+        stopWaiting = waitWith(group.heldBytes + (following?.heldBytes ?? 0), shed)
+        yield batch
         // Pages that are already decoded would otherwise keep all other work waiting.
         if (group.rowsLeft > 0) await setImmediate()
       }
     }
   } finally {
+    stopWaiting?.()
     shed()
     leave()
   }

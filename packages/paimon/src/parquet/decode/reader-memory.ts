@@ -8,14 +8,16 @@ const BATCH_BYTES = { least: MIB / 8, most: 2 * MIB }
 const FEW_READERS = 8
 /** Above this, readers that have waited for `STALLED_MILLIS` drop what they hold. */
 const SOFT_LIMIT_BYTES = 32 * MIB
-/** Above this, so does each reader at once, unless that would mean fetching a large chunk for every batch. */
+/** Above this, so does each reader at once, but for a few that would have to load much again for every batch. */
 const HARD_LIMIT_BYTES = 96 * MIB
 const CHEAP_BYTES = 16 * MIB
+const MAX_COSTLY_READERS = 2
 const STALLED_MILLIS = 1000
 /** A decoding step counts its bytes against this while it runs. None counts for more than half. */
 const WORKING_BYTES = 96 * MIB
 
 let readers = 0
+let costlyReaders = 0
 let waitingBytes = 0
 let workingBytes = 0
 const queue: { bytes: number; start: () => void }[] = []
@@ -42,12 +44,14 @@ export function enrol(): () => void {
 
 /** Marks a reader as waiting for its consumer, until the result is called. */
 export function waitWith(heldBytes: number, shed: () => void): () => void {
-  if (waitingBytes + heldBytes > HARD_LIMIT_BYTES && heldBytes < CHEAP_BYTES) {
+  let isCostly = heldBytes >= CHEAP_BYTES && costlyReaders < MAX_COSTLY_READERS
+  if (waitingBytes + heldBytes > HARD_LIMIT_BYTES && !isCostly) {
     shed()
     return () => {}
   }
   let held = heldBytes
   waitingBytes += held
+  if (isCostly) costlyReaders++
   const timer = setInterval(() => {
     if (waitingBytes <= SOFT_LIMIT_BYTES) return
     resume()
@@ -56,7 +60,9 @@ export function waitWith(heldBytes: number, shed: () => void): () => void {
   function resume() {
     clearInterval(timer)
     waitingBytes -= held
+    if (isCostly) costlyReaders--
     held = 0
+    isCostly = false
   }
   return resume
 }

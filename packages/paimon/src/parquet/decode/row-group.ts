@@ -60,9 +60,12 @@ export class RowGroupReader {
     return (this.#starting ??= this.#flatBytes > allowed.windowBytes ? Promise.resolve() : this.#fetchWhole(allowed))
   }
 
-  next(allowed: Allowance): Promise<RecordBatch> {
+  next(allowed: Allowance, onAdmitted?: () => void): Promise<RecordBatch> {
     const flatBytes = Math.min(EXPANSION * this.#flatBytes, this.#flat.size * PAGE_BYTES)
-    return withRoomFor(flatBytes + EXPANSION * (this.#others?.storedBytes ?? 0), () => this.#decode(allowed))
+    return withRoomFor(flatBytes + EXPANSION * (this.#others?.storedBytes ?? 0), () => {
+      onAdmitted?.()
+      return this.#decode(allowed)
+    })
   }
 
   async #decode(allowed: Allowance): Promise<RecordBatch> {
