@@ -9,12 +9,12 @@ const FEW_READERS = 8
 /** Above this, readers that have waited for `STALLED_MILLIS` drop what they hold. */
 const SOFT_LIMIT_BYTES = 32 * MIB
 /** Above this, so does each reader at once, but for a few that would have to load much again for every batch. */
-const HARD_LIMIT_BYTES = 96 * MIB
+const HARD_LIMIT_BYTES = 64 * MIB
 const CHEAP_BYTES = 16 * MIB
 const MAX_COSTLY_READERS = 2
 const STALLED_MILLIS = 1000
 /** A decoding step counts its bytes against this while it runs. None counts for more than half. */
-const WORKING_BYTES = 96 * MIB
+const WORKING_BYTES = 40 * MIB
 
 let readers = 0
 let costlyReaders = 0
