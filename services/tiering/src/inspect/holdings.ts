@@ -14,6 +14,7 @@ import {
   splitsOf
 } from '@inlet/paimon'
 import { ProgressError, type State, epochOfSplit, progressAt, resumeOffset } from '@inlet/progress'
+import { StorageError } from '@inlet/storage'
 import type { Findings } from './findings.ts'
 import { findErrorsTable, pin } from './stored.ts'
 
@@ -106,6 +107,8 @@ async function countedFiles(table: Table, snapshot: Snapshot, findings: Findings
 
 /** Anything else, such as a store that does not answer, says nothing of the table. */
 export function isDamage(error: unknown): boolean {
+  // Every path comes from the table's own files.
+  if (error instanceof StorageError) return error.code === 'BAD_PATH'
   return (
     (error instanceof PaimonError && error.code === 'CORRUPT') ||
     (error instanceof ProgressError && error.code === 'LOST')

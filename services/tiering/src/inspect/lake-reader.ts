@@ -15,6 +15,7 @@ import type { Data, RecordBatch } from 'apache-arrow'
 import type { Findings } from './findings.ts'
 import { rowFingerprints } from './fingerprints.ts'
 import { type Holding, isDamage } from './holdings.ts'
+import { statisticsCheck } from './statistics.ts'
 import { BAD_RECORD, ROW, type Tally } from './tally.ts'
 
 export interface LakeCounts {
@@ -56,10 +57,16 @@ export class LakeReader {
     const { fields } = table.schema
     try {
       if (pass === 0) await this.#checkSizes(holding)
+      const strayColumn = pass === 0 ? await statisticsCheck(table, split) : undefined
+      let stray: string | undefined
       for await (const batch of readSplit(table, split, fields)) {
         this.#addToTally(holding, batch, pass)
+        stray ??= strayColumn?.(batch)
         if (pass === 0) await this.#checkBlobs(table, batch)
       }
+      if (stray === undefined) return
+      const file = table.store.locate(dataFilePath(table, split.main, split.main.file.name))
+      this.#options.findings.add('file', `${file} has values of ${JSON.stringify(stray)} that its statistics rule out`)
     } catch (error) {
       if (!isDamage(error)) throw error
       if (pass === 0) this.#options.findings.add('file', messageOf(error))

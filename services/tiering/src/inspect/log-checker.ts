@@ -73,9 +73,12 @@ export class LogChecker {
           }
         }
       } catch (error) {
-        if (!(error instanceof LogError) || error.code !== 'GAP' || !error.resumeAt) throw error
-        // Retention goes on while we read, so the log itself is left to say where it starts.
+        if (!(error instanceof LogError) || !error.resumeAt) throw error
         const { bucket, offset } = error.resumeAt
+        // A fetch can run on into a batch that tiering has stopped at.
+        if (!unfinished().includes(bucket)) continue
+        // Retention goes on while we read, so the log itself is left to say where it starts.
+        if (error.code !== 'GAP') throw error
         forEachHeld(sheets[bucket], next[bucket], offset, () => this.counts.noLongerInLog++)
         advance(bucket, offset)
       } finally {
@@ -90,7 +93,7 @@ export class LogChecker {
     for (const [start, end] of excluded)
       forEachHeld(sheet, Math.max(from, start), end, (offset) => this.#findings.addOffset('aborted', bucket, offset))
 
-    for (let { payload } = chunk; payload;) {
+    for (let { payload } = chunk; payload && payload.firstOffset < sheet.to;) {
       const { records, rest } = await openPayload(payload, { ...OPEN, maxBatchBytes: source.maxBatchBytes })
       this.#checkRecords(bucket, records, sheet)
       payload = rest

@@ -54,9 +54,10 @@ export async function verifyTable(options: VerifyOptions): Promise<Verification>
     if (!isDamage(error)) throw error
     findings.add('file', messageOf(error))
   }
-  if (findings.counts.file && result.snapshot !== undefined && !(await table.snapshots.get(result.snapshot)))
+  const listed = findings.list()
+  if (listed.length > 0 && result.snapshot !== undefined && !(await table.snapshots.get(result.snapshot)))
     throw new Error(`snapshot ${result.snapshot} expired while it was being checked, so check again`)
-  return { ...result, findings: findings.list(), faults: findings.counts }
+  return { ...result, findings: listed, faults: findings.counts }
 }
 
 async function inspect(
