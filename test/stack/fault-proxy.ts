@@ -40,12 +40,15 @@ export interface FaultProxy {
   endpoint: string
   /** May be replaced at any time. */
   hook: FaultHook | undefined
+  /** Resolves once the server has answered all that has been forwarded so far. */
+  drain(): Promise<unknown>
   stop(): Promise<void>
 }
 
 /** An HTTP proxy on a free loopback port, in front of the S3 server at `target`. */
 export async function startFaultProxy(target: string, hook?: FaultHook): Promise<FaultProxy> {
   const { hostname, port } = new URL(target)
+  const forwarded = new Set<Promise<unknown>>()
 
   async function relay(incoming: IncomingMessage, outgoing: ServerResponse): Promise<void> {
     const { method = 'GET', url: path = '/' } = incoming
@@ -70,7 +73,10 @@ export async function startFaultProxy(target: string, hook?: FaultHook): Promise
     const headers = { ...incoming.headers }
     delete headers.expect
     if (typeof fault === 'object') delete headers[fault.stripHeader.toLowerCase()]
-    const reply = await forward({ hostname, port, method, path, headers, agent: false }, body)
+    const replying = forward({ hostname, port, method, path, headers, agent: false }, body)
+    forwarded.add(replying)
+    const reply = await replying
+    forwarded.delete(replying)
     if (!reply || fault === 'drop-reply') return void outgoing.destroy()
 
     outgoing.writeHead(reply.status, reply.headers)
@@ -86,6 +92,7 @@ export async function startFaultProxy(target: string, hook?: FaultHook): Promise
   const proxy: FaultProxy = {
     endpoint: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
     hook,
+    drain: () => Promise.all(forwarded),
     async stop() {
       const closed = once(server.close(), 'close')
       server.closeAllConnections()
