@@ -18,6 +18,15 @@ test("the manual's example", async () => {
     enabled: true,
     source: { topic: 'orders', format: 'json', start: 'earliest', maxRecordBytes: 2 ** 25, maxBatchBytes: 2 ** 26 },
     watermark: { column: 'order_time', delayMs: 5000, idleTimeoutMs: 60_000, maxAheadMs: 600_000 },
+    blobs: {
+      allow: [],
+      maxBytes: 2 ** 34,
+      timeoutMs: 30_000,
+      deadlineMs: 120_000,
+      concurrency: 8,
+      stores: {},
+      sourceStores: {}
+    },
     freshnessMs: 30_000,
     onError: 'dead-letter',
     unknownFields: 'ignore'

@@ -29,6 +29,7 @@ test("a table with no options gets Paimon's defaults", () => {
     compression: 'zstd',
     zstdLevel: 1,
     targetFileBytes: 268_435_456,
+    blobTargetFileBytes: 268_435_456,
     statsModes: Array.from({ length: 4 }, () => ({ kind: 'truncate', length: 16 })),
     manifestCompression: 'zstandard',
     manifestTargetBytes: 8_388_608,
@@ -60,6 +61,7 @@ test('options are honoured, and harmless ones pass', () => {
     compression: 'none',
     zstdLevel: 1,
     targetFileBytes: 1024,
+    blobTargetFileBytes: 1024,
     statsModes: [{ kind: 'full' }, { kind: 'truncate', length: 4 }, { kind: 'none' }, { kind: 'counts' }],
     manifestCompression: 'null',
     manifestTargetBytes: 2_097_152,
@@ -75,9 +77,7 @@ test('what the writer does not do is refused by name', () => {
     'file.compression': 'brotli',
     'bucket-function.type': 'hive',
     'deletion-vectors.enabled': 'TRUE',
-    'row-tracking.enabled': 'true',
-    'data-evolution.enabled': 'true',
-    'blob-field': 'name',
+    'blob-view-field': 'name',
     'file-index.bloom-filter.columns': 'id',
     'pk-btree.index.columns': 'id',
     'data-file.external-paths': 's3://elsewhere',
@@ -148,7 +148,7 @@ test('only what changes the rows stops a read', () => {
     firstSchema(spec({ 'row-tracking.enabled': 'true', 'file-index.bitmap.columns': 'id', branch: 'main' }))
   )
   assert.throws(() => assertReadable(firstSchema(spec({}, { primaryKeys: ['id'] }))), /primary key \(id\)/)
-  for (const name of ['deletion-vectors.enabled', 'data-evolution.enabled', 'scan.fallback-branch']) {
+  for (const name of ['deletion-vectors.enabled', 'blob-view-field', 'scan.fallback-branch']) {
     const schema = firstSchema(spec({ [name]: 'true' }))
     assert.throws(() => assertReadable(schema), { code: 'UNSUPPORTED', message: new RegExp(name) })
   }

@@ -48,7 +48,7 @@ export class Intake {
   readonly #account: Account
   readonly #writing: WriteContext
   readonly #inOrder = pLimit(1)
-  readonly #pending: Promise<void>[] = []
+  readonly #pending: { step: Promise<void>; bytes: number }[] = []
   readonly #downloader: Downloader | undefined
   readonly #ends: IntakeOptions['ends']
   /** Per log bucket, where the chunks added so far end. */
@@ -98,11 +98,15 @@ export class Intake {
 
   /** Resolves when both the threads and the memory budget can take more. */
   async ready(): Promise<void> {
-    while (this.#pending.length > 2 * this.#context.workers.size) await this.#pending.shift()
-    await this.#context.budget.roomFor(this.#account)
+    const { workers, budget } = this.#context
+    // Chunks on their way are outside the budget, and one record can make a chunk large.
+    const isTooMuch = () => this.#pending.reduce((sum, { bytes }) => sum + bytes, 0) > budget.total / 8
+    while (this.#pending.length > 2 * workers.size || isTooMuch()) await this.#pending.shift()?.step
+    await budget.roomFor(this.#account)
   }
 
   add(chunk: Chunk): void {
+    const bytes = chunk.payload?.bytes.length ?? 0
     const decoding = chunk.payload && this.#decode(chunk.bucket, chunk.payload)
     decoding?.catch(() => {})
     this.#added.set(chunk.bucket, chunk.next)
@@ -113,7 +117,7 @@ export class Intake {
         this.fault ??= error
       }
     })
-    this.#pending.push(step)
+    this.#pending.push({ step, bytes })
   }
 
   /**

@@ -2,7 +2,8 @@
 //   entry:  the magic, the payload, the entry's length as i64, the CRC-32 of those three
 //   index:  per row, its entry's length less that of the row before, as a zigzag varint
 //   footer: the index's size as i32, the version byte
-import { crc32 } from 'node:zlib'
+// Several times as fast as zlib's.
+import { crc32 } from '@node-rs/crc32'
 import type { ByteRange } from '@inlet/storage'
 import { bufferOf } from '../rows/datum.ts'
 

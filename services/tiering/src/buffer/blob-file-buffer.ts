@@ -47,7 +47,7 @@ export class BlobFileBuffer implements Spillable {
     return this.#state === 'buffering' || this.#state === 'streaming'
   }
 
-  /** Takes over `entries`, which fills its buffer. */
+  /** Takes over `entries` and its whole buffer. */
   append(entries: Uint8Array<ArrayBuffer>, lengths: Iterable<number>): void {
     for (const length of lengths) this.#lengths.push(length)
     if (entries.length > 0) {

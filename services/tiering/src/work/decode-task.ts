@@ -46,7 +46,7 @@ export async function decode(task: DecodeTask): Promise<DecodeResult> {
   const references = rows.blobs.references(rows.routes)
   const result: DecodeResult =
     references.length === 0
-      ? packRows(task, records, rows)
+      ? packRows(task, records, rows, !rows.firstBad && rows.routes.length === 1 ? payload.bytes : undefined)
       : {
           packed: new Uint8Array(),
           runs: [],
@@ -54,7 +54,8 @@ export async function decode(task: DecodeTask): Promise<DecodeResult> {
           badBeforeFirstRow: 0,
           unfollowed: { records: copyRecords(records), references }
         }
-  if (rest?.bytes.buffer !== payload.bytes.buffer) release(payload.bytes)
+  const kept = [rest?.bytes, result.runs.at(0)?.blobs.at(0)?.entries]
+  if (!kept.some((view) => view?.buffer === payload.bytes.buffer)) release(payload.bytes)
   return { ...result, rest }
 }
 
@@ -71,7 +72,7 @@ function keptRows(task: RecordsTask, records: Records, refused: readonly BadReco
   return { ...decodeRows(task, { ...records, count: firstBad.index }, []), firstBad }
 }
 
-function packRows(task: RecordsTask, records: Records, rows: Rows): DecodeResult {
+function packRows(task: RecordsTask, records: Records, rows: Rows, spare?: Uint8Array<ArrayBuffer>): DecodeResult {
   const { plan } = task
   const { firstBad } = rows
   const plainColumns = rows.columns.filter((_, index) => plan.schema.fields[index].type.kind !== 'BLOB')
@@ -81,7 +82,14 @@ function packRows(task: RecordsTask, records: Records, rows: Rows): DecodeResult
     const start = packer.size
     packRun(chosen)
     const nextOffset = records.offsets[rows.recordIndexes[chosen?.at(-1) ?? rows.count - 1]] + 1
-    return { partitionKey: partition.key, bucket, start, end: packer.size, nextOffset, blobs: rows.blobs.pack(route) }
+    return {
+      partitionKey: partition.key,
+      bucket,
+      start,
+      end: packer.size,
+      nextOffset,
+      blobs: rows.blobs.pack(route, spare)
+    }
   })
   const packed = packer.take()
 

@@ -1,5 +1,5 @@
 import type { Records } from '@inlet/log/records'
-import { type Route, datumReader } from '@inlet/paimon'
+import { type Route, bufferOf, datumReader } from '@inlet/paimon'
 import {
   FRAME_BYTES,
   NULL_ENTRY,
@@ -10,6 +10,9 @@ import {
 } from '@inlet/paimon/blobs'
 import type { Data } from 'apache-arrow'
 import { type DecodePlan, type PackedBlobs, REFERENCE, type Reference } from './tasks.ts'
+
+/** Framing in place keeps the whole buffer, of which the budget counts only the entries. */
+const LEAST_FILLED = 0.95
 
 /** The blob columns of some decoded rows. */
 export class BlobCells {
@@ -44,8 +47,8 @@ export class BlobCells {
     return references.sort((left, right) => left.record - right.record)
   }
 
-  /** The one copy that a payload gets on its way from the log to the store. */
-  pack(route: Route): PackedBlobs[] {
+  /** `spare` is the records' own buffer if nothing else needs it any more. Entries may then be built in it. */
+  pack(route: Route, spare?: Uint8Array<ArrayBuffer>): PackedBlobs[] {
     return this.#columns.map((read) => {
       const rows = this.#rowsOf(route)
       const values = Array.from(rows, (row) => read(row))
@@ -53,13 +56,16 @@ export class BlobCells {
         if (value === null) return NULL_ENTRY
         return startsAsDescriptor(value) ? REFERENCE : value.length + FRAME_BYTES
       })
-      const entries = Buffer.allocUnsafeSlow(lengths.reduce((sum, length) => sum + Math.max(length, 0), 0))
+      const size = lengths.reduce((sum, length) => sum + Math.max(length, 0), 0)
+      const isInPlace = spare && this.#columns.length === 1 && fitsInPlace(spare.buffer, values, size)
+      const entries = isInPlace ? new Uint8Array(spare.buffer, 0, size) : Buffer.allocUnsafeSlow(size)
       const referringRecords: number[] = []
       let at = 0
       values.forEach((value, index) => {
         if (lengths[index] === REFERENCE) referringRecords.push(this.#recordIndexes[rows[index]])
         else if (value) {
-          entries.set(value, at + PAYLOAD_OFFSET)
+          // This moves overlapping bytes safely, and with no copy between.
+          bufferOf(value).copy(entries, at + PAYLOAD_OFFSET)
           frameEntry(entries.subarray(at, (at += lengths[index])))
         }
       })
@@ -70,4 +76,15 @@ export class BlobCells {
   #rowsOf({ rows }: Route): Int32Array {
     return rows ?? this.#recordIndexes.map((_, row) => row)
   }
+}
+
+/** Whether the values, moved in order towards the start of their buffer and framed, overwrite none yet to be moved. */
+function fitsInPlace(buffer: ArrayBuffer, values: readonly (Uint8Array | null)[], size: number): boolean {
+  if (size > buffer.byteLength || size < LEAST_FILLED * buffer.byteLength) return false
+  let end = 0
+  return values.every((value) => {
+    if (value?.buffer !== buffer || value.byteOffset < end) return false
+    end += value.length + FRAME_BYTES
+    return true
+  })
 }
