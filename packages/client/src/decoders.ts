@@ -56,6 +56,8 @@ export const ARROW: Format<RecordBatch> = {
       for await (const chunk of chunksOf(response)) {
         last = [...last, ...chunk.subarray(-ARROW_END.length)].slice(-ARROW_END.length)
         yield chunk
+        // Arrow's reader asks for one more chunk when what it holds is exactly what it needs.
+        yield new Uint8Array()
       }
     }
 

@@ -22,7 +22,10 @@ export class Transport {
   }
 
   /** Rejects with an `InletError` unless the status is a success. */
-  async request(path: string, init: Omit<RequestInit, 'headers'> & { headers?: Record<string, string> } = {}): Promise<Response> {
+  async request(
+    path: string,
+    init: Omit<RequestInit, 'headers'> & { headers?: Record<string, string> } = {}
+  ): Promise<Response> {
     const headers = { ...init.headers, ...(this.#token !== undefined && { authorization: `Bearer ${this.#token}` }) }
     const response = await this.#fetch(new URL(path, this.#base), { ...init, headers }).catch((cause: unknown) => {
       throw disconnected(cause)

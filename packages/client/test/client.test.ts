@@ -47,6 +47,14 @@ it('does not take an Arrow stream with no end marker for complete', async () => 
   assert.deepEqual(queries.at(-1), { cursors: 'true', cursor: 'a' })
 })
 
+it('gives an Arrow batch without waiting for the next', { timeout: 20_000 }, async () => {
+  const bytes = tableToIPC(tableFromArrays({ id: Int32Array.of(1), _cursor: ['a'] })).subarray(0, -8)
+  const open = new ReadableStream({ start: (control) => control.enqueue(bytes) })
+  const { client } = canned(stream(open, 'application/vnd.apache.arrow.stream'))
+  const { value } = await client.batches('db.t', { follow: true })[Symbol.asyncIterator]().next()
+  assert.equal(value.numRows, 1)
+})
+
 it('fails at once on a first connection, and on rows that have no cursor', async () => {
   await assert.rejects(collect(canned().client.rows('db.t')), { code: 'DISCONNECTED' })
   const { client, queries } = canned(stream('event: rows\ndata: [1]\n\n', undefined, {}))
@@ -60,7 +68,11 @@ it('gives up when its patience ends', async () => {
 
 it('keeps every digit of a BIGINT, and all else as JSON.parse has it', () => {
   const property = fc.property(fc.bigInt({ min: 2n ** 53n, max: 2n ** 63n }), fc.string(), (large, text) => {
-    const others = JSON.stringify({ ['__proto__']: `${text}:${large}`, ratio: 0.12345678901234566, far: 1.2345678901234567e30 })
+    const others = JSON.stringify({
+      ['__proto__']: `${text}:${large}`,
+      ratio: 0.12345678901234566,
+      far: 1.2345678901234567e30
+    })
     assert.deepEqual(parseExactJson(`[${large},-${large},${others}]`), [large, -large, JSON.parse(others)])
   })
   fc.assert(property, { seed: 1 })

@@ -1,7 +1,14 @@
 // Checks a read's options against its table, and finds where it starts and ends.
-import { type Catalog, type Field, ROW_ID_FIELD, type Table, formatTableName, tracksRows } from '@inlet/paimon'
+import {
+  type Catalog,
+  type Field,
+  ROW_ID_FIELD,
+  type Table,
+  assertReadable,
+  formatTableName,
+  tracksRows
+} from '@inlet/paimon'
 import { resumeOffset } from '@inlet/progress'
-import { assertReadable } from '../../../packages/paimon/dist/schema/write-options.js'
 import type { BlobMode } from './blobs/present.ts'
 import { readConsumer } from './consumers.ts'
 import { type Position, digest, formatCursor, invalidCursor, parseCursor, tableDigest } from './cursor.ts'

@@ -10,7 +10,11 @@ const TABLE = { database: 'db', table: 't' }
 const CURSOR = {
   table: tableDigest(TABLE),
   query: 'q',
-  position: { snapshot: 3, within: { scope: 'all', row: 9 }, ahead: { sourceId: 's', positions: [null, { offset: 4 }] } }
+  position: {
+    snapshot: 3,
+    within: { scope: 'all', row: 9 },
+    ahead: { sourceId: 's', positions: [null, { offset: 4 }] }
+  }
 }
 const INVALID = { code: 'INVALID_CURSOR' }
 
@@ -21,7 +25,10 @@ it('reads a cursor back only whole, in its own version and for its own table', (
   assert.throws(() => parseCursor(`2${text.slice(1)}`, TABLE), /version 2/)
   for (let at = 0; at < text.length; at++) {
     assert.throws(() => parseCursor(text.slice(0, at), TABLE), INVALID)
-    assert.throws(() => parseCursor(text.slice(0, at) + (text[at] === 'A' ? 'B' : 'A') + text.slice(at + 1), TABLE), INVALID)
+    assert.throws(
+      () => parseCursor(text.slice(0, at) + (text[at] === 'A' ? 'B' : 'A') + text.slice(at + 1), TABLE),
+      INVALID
+    )
   }
 })
 
@@ -54,9 +61,16 @@ it('takes or refuses any option text, and never fails otherwise', () => {
 
 it('reads a time as epoch milliseconds or ISO, in UTC unless it says otherwise', () => {
   const timeOf = (text) => parseReadOptions([['scan.watermark', text]])['scan.watermark']
-  for (const text of ['86400000', '1970-01-02', '1970-01-02T00:00', '1970-01-02T01:00:00+01:00', '1970-01-02T01:00:00 01:00'])
+  for (const text of [
+    '86400000',
+    '1970-01-02',
+    '1970-01-02T00:00',
+    '1970-01-02T01:00:00+01:00',
+    '1970-01-02T01:00:00 01:00'
+  ])
     assert.equal(timeOf(text), 86_400_000n, text)
-  for (const text of ['', 'yesterday', '1e3', '1970-13-01', '1970-01-02T25:00']) assert.throws(() => timeOf(text), /ISO/)
+  for (const text of ['', 'yesterday', '1e3', '1970-13-01', '1970-01-02T25:00'])
+    assert.throws(() => timeOf(text), /ISO/)
 })
 
 it('opens a link only whole, in time, and where it was made', () => {

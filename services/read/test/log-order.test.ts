@@ -86,13 +86,22 @@ it('reads evenly spread files once after the survey, within a small part of thei
 
 it('refuses offsets that repeat or fall', async () => {
   const limits = { maxBytes: 1e9, maxOpenFiles: 8 }
-  const file = (...offsets) => inputOf(offsets.map((offset) => ({ bucket: 0, offset })), 1)
+  const file = (...offsets) =>
+    inputOf(
+      offsets.map((offset) => ({ bucket: 0, offset })),
+      1
+    )
   await assert.rejects(merged({ inputs: [file(1, 2), file(2, 3)], limits }), /offset 2 of log bucket 0/)
   await assert.rejects(merged({ inputs: [file(2, 1)], limits }), /offset 1 of log bucket 0/)
 })
 
 it('interleaves nested, null and sliced columns as Arrow reads them', () => {
-  const members = { flag: new Bool(), text: new Utf8(), list: new List(new Field('e', new Int16(), true)), money: new Decimal(0, 38) }
+  const members = {
+    flag: new Bool(),
+    text: new Utf8(),
+    list: new List(new Field('e', new Int16(), true)),
+    money: new Decimal(0, 38)
+  }
   const type = new Struct(Object.entries(members).map(([name, member]) => new Field(name, member, true)))
   const value = fc.record({
     flag: fc.option(fc.boolean()),
@@ -102,7 +111,9 @@ it('interleaves nested, null and sliced columns as Arrow reads them', () => {
   })
   const values = fc.array(fc.option(value), { minLength: 4, maxLength: 20 })
   const property = fc.property(values, values, fc.array(fc.tuple(fc.nat(1), fc.nat())), (first, second, picks) => {
-    const batches = [first, second].map((all) => sliceRows(new RecordBatch({ v: vectorFromArray(all, type).data[0] }), 3))
+    const batches = [first, second].map((all) =>
+      sliceRows(new RecordBatch({ v: vectorFromArray(all, type).data[0] }), 3)
+    )
     const sources = Int32Array.from(picks, ([source]) => source)
     const rows = Int32Array.from(picks, ([source, row]) => row % batches[source].numRows)
     const expected = Array.from(rows, (row, at) => batches[sources[at]].get(row))

@@ -40,6 +40,7 @@ export async function readCommand(configFile: string, name: string, flags: ReadF
     } catch (cause) {
       // The reader has seen enough, as `head` does.
       if ((cause as NodeJS.ErrnoException).code === 'EPIPE') return
+      if (cause instanceof UsageError) throw cause
       const error = asReadError(cause)
       throw error.status === 400 ? new UsageError(error.message, { cause }) : error
     } finally {

@@ -72,9 +72,9 @@ async function sendBlob(
       'accept-ranges': 'bytes',
       'content-type': media?.type ?? 'application/octet-stream',
       'content-disposition': media ? 'inline' : 'attachment',
-      'content-length': range?.length ?? size,
-      'content-range': range && `bytes ${range.offset}-${range.offset + range.length - 1}/${size}`
+      'content-length': range?.length ?? size
     })
+    if (range) reply.header('content-range', `bytes ${range.offset}-${range.offset + range.length - 1}/${size}`)
 
     const response = beginResponse(reply, range ? 206 : 200)
     try {

@@ -100,7 +100,8 @@ async function sendRows(
   let next = read.events.next()
   await Promise.race([next, sleep(FIRST_ROWS_MS[options.follow ? 'follow' : 'batch'], undefined, { ref: false })])
 
-  reply.headers({ 'content-type': type, vary: 'accept', 'x-accel-buffering': 'no', 'inlet-cursor': read.cursor })
+  reply.headers({ 'content-type': type, vary: 'accept', 'x-accel-buffering': 'no' })
+  if (read.cursor !== undefined) reply.header('inlet-cursor', read.cursor)
   const response = beginResponse(reply, 200)
   const heartbeat = setInterval(() => {
     if (encoder.heartbeat && !response.writableNeedDrain) response.write(encoder.heartbeat())

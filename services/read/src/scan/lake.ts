@@ -59,7 +59,12 @@ export class Lake {
   }
 
   /** The batches may be shared, and must not be changed. */
-  async *read(table: Table, split: Split, fields: readonly Field[], signal: AbortSignal): AsyncGenerator<RecordBatch, void, void> {
+  async *read(
+    table: Table,
+    split: Split,
+    fields: readonly Field[],
+    signal: AbortSignal
+  ): AsyncGenerator<RecordBatch, void, void> {
     if (!isSmall([split])) return yield* this.#files.hold(signal, readSplit(table, split, fields))
     const columns = fields.map(({ id, name, type }) => [id, name, formatType(type)])
     const key = JSON.stringify([table.directory, split.files.map(({ file }) => [file.name, file.firstRowId]), columns])
