@@ -194,6 +194,17 @@ it('resolves in batches of bounded size, and never follows a payload that looks 
   assert.deepEqual(await (await tableOf(values)).resolved(), [rows.slice(0, 2), rows.slice(2)])
 })
 
+it('resolves neighbouring blobs with one read, and still checks each', async (t) => {
+  const values = Array.from({ length: 100 }, (_, row) => (row % 9 === 0 ? null : Buffer.alloc(row, row)))
+  const { table, resolved, path } = await tableOf(values)
+  const reads = t.mock.method(table.store, 'read')
+  assert.deepEqual(await resolved(), [[...values.entries()]])
+  // The footer, the index and the entries.
+  assert.equal(reads.mock.calls.filter((call) => call.arguments[0] === path).length, 3)
+  await table.store.write(path, (await table.store.read(path)).with(3000, 255))
+  await assert.rejects(resolved(), { code: 'CORRUPT' })
+})
+
 it('takes each blob from the newest file that has a value for its row', async () => {
   const [a, b, c, d, e] = ['a', 'b', 'c', 'd', 'e'].map((text) => Buffer.from(text))
   const { table, resolved } = await tableOf([a, b, c, d])

@@ -1,4 +1,4 @@
-import type { ByteRange, Sources } from '@inlet/storage'
+import type { Sources } from '@inlet/storage'
 import type { RecordBatch } from 'apache-arrow'
 import type { Table } from '../catalog/table.ts'
 import { buildColumn, makeBatch } from '../read/columns.ts'
@@ -9,6 +9,7 @@ import type { Field } from '../schema/types.ts'
 import { type BlobAccess, DEFAULT_BLOB_LIMITS, sourcesOf } from './access.ts'
 import { type BlobDescriptor, parseDescriptor } from './descriptor.ts'
 import { BlobError } from './errors.ts'
+import { SharedReads, ownFile } from './own-files.ts'
 import { type Origin, measurePayload, readPayload } from './payload.ts'
 
 /** Nothing is read until a method is called. Each fails with a `BlobError`. */
@@ -32,7 +33,6 @@ export interface BlobReader {
 }
 
 const BATCH_BYTES = 16 * 2 ** 20
-const CHUNK_BYTES = 4 * 2 ** 20
 const READS_AT_ONCE = 8
 /** Arrow's offsets are 32-bit. */
 const MAX_VALUE_BYTES = 2 ** 31 - 1
@@ -62,14 +62,14 @@ class TableBlobs implements BlobReader {
     this.#ownPrefix = `${table.store.locate(table.directory)}/`
   }
 
-  open(descriptor: BlobDescriptor, columnName: string): Blob {
+  open(descriptor: BlobDescriptor, columnName: string, shared?: SharedReads): Blob {
     const { uri } = descriptor
     const isOwn =
       this.#defaultColumns.has(columnName) &&
       descriptor.length >= 0 &&
       uri.startsWith(this.#ownPrefix) &&
       uri.endsWith('.blob')
-    const origin = isOwn ? this.#ownFile(uri.slice(this.#ownPrefix.length)) : this.#sources
+    const origin = isOwn ? this.#ownFile(descriptor, shared) : this.#sources
     const maxBytes = isOwn ? Infinity : this.#maxBytes
     let measured = descriptor.length
 
@@ -109,8 +109,11 @@ class TableBlobs implements BlobReader {
 
     for (let start = 0, end = 0; start < batch.numRows; start = end) {
       const cells: (Blob | Uint8Array | null)[] = []
+      const shared = new SharedReads(this.#table.store)
       for (let total = 0; end < batch.numRows; end++) {
-        const row = readers.map((read, at) => this.#cell(read(end) as Uint8Array | null, fields[blobIndexes[at]].name))
+        const row = readers.map((read, at) =>
+          this.#cell(read(end) as Uint8Array | null, fields[blobIndexes[at]].name, shared)
+        )
         for (const cell of row)
           total += cell === null || cell instanceof Uint8Array ? (cell?.length ?? 0) : await cell.size()
         if (total > BATCH_BYTES && end > start) break
@@ -135,29 +138,15 @@ class TableBlobs implements BlobReader {
     this.#sources.close()
   }
 
-  #cell(value: Uint8Array | null, columnName: string): Blob | Uint8Array | null {
+  #cell(value: Uint8Array | null, columnName: string, shared: SharedReads): Blob | Uint8Array | null {
     const descriptor = value && parseDescriptor(value)
-    return descriptor ? this.open(descriptor, columnName) : value
+    return descriptor ? this.open(descriptor, columnName, shared) : value
   }
 
-  #ownFile(name: string): Origin {
+  #ownFile(descriptor: BlobDescriptor, shared: SharedReads | undefined): Origin {
     const { store, directory } = this.#table
-    const isClosed = () => this.#isClosed
-    async function* body({ offset, length }: ByteRange): AsyncGenerator<Uint8Array> {
-      let at = 0
-      do {
-        if (isClosed()) throw new BlobError('UNAVAILABLE', 'the reader is closed')
-        yield await store.read(`${directory}/${name}`, {
-          offset: offset + at,
-          length: Math.min(CHUNK_BYTES, length - at)
-        })
-      } while ((at += CHUNK_BYTES) < length)
-    }
-    return {
-      holdsEntries: true,
-      // The store itself fails on a range that it does not hold.
-      open: async (uri, { offset, length = 0 }) => ({ uri, size: Infinity, body: body({ offset, length }), close() {} })
-    }
+    const path = `${directory}/${descriptor.uri.slice(this.#ownPrefix.length)}`
+    return ownFile(shared?.add(path, descriptor) ?? ((range) => store.read(path, range)), () => this.#isClosed)
   }
 }
 
