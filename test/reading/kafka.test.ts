@@ -32,7 +32,7 @@ describe('reading Kafka tables', await needs('kafka', 'python'), () => {
       kafka: { brokers: kafka.brokers },
       tables: { 'db.t': { ...SCATTERED, source: { topic }, options } }
     }
-    const send = (ids: number[], { through = producer, partition = undefined } = {}) =>
+    const send = (ids: number[], { through = producer, partition } = {}) =>
       through.send(
         topic,
         ids.map((id) => ({ value: JSON.stringify(scattered(id)), partition: partition ?? id % partitions }))

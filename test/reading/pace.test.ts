@@ -65,20 +65,20 @@ it('pauses a stream that runs ahead of its group until the slowest moves on', as
   await moving
 })
 
-it('takes files back from stalled readers when others wait, and lets them go on where they were', async (t) => {
+it('takes a merge from a stalled reader when others wait, and lets them go on where they were', async (t) => {
   const site = await openSite(t, { tables: { 'db.t': { source: { files: ['a.jsonl'] }, columns: { id: 'INT' } } } })
-  site.append('a.jsonl', withIds(0, 150_000))
+  site.append('a.jsonl', withIds(0, 60_000))
   await site.tier()
   const read = readerOf(t, site)
   const stalled = []
-  for (const _ of range(0, 10)) {
-    const events = await read('db.t$lake')
+  for (const _ of range(0, 3)) {
+    const events = await read('db.t$lake', { 'scan.order': 'log' })
     let first
     void events.next().then(({ value }) => (first = value))
     stalled.push({ events, first: await until('a reader got its turn', () => first) })
   }
   for (const { events, first } of stalled)
-    assert.deepEqual(idsIn([first, ...(await collect(events))]), range(0, 150_000))
+    assert.deepEqual(idsIn([first, ...(await collect(events))]), range(0, 60_000))
 })
 
 it('says that a snapshot has expired when its files go under a reader', async (t) => {

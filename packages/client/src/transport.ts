@@ -46,12 +46,8 @@ export function tablePath(name: string, ...rest: (string | number | bigint)[]): 
   return `v1/tables/${segments.join('/')}`
 }
 
-export function rowsPath(
-  name: string,
-  { signal: _, ...options }: ReadOptions,
-  extra: Record<string, string> = {}
-): string {
-  const given = Object.entries(options).filter(([, value]) => value !== undefined)
+export function rowsPath(name: string, options: ReadOptions, extra: Record<string, string> = {}): string {
+  const given = Object.entries(options).filter(([key, value]) => key !== 'signal' && value !== undefined)
   const texts = given.map(([key, value]) => [key, value instanceof Date ? value.toISOString() : String(value)] as const)
   return `${tablePath(name, 'rows')}?${new URLSearchParams({ ...Object.fromEntries(texts), ...extra }).toString()}`
 }

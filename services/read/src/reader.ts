@@ -114,7 +114,7 @@ export class Reader {
     const steps = restWhenStalled(
       (from) => scan.walk(from, pace),
       start,
-      () => this.#lake.isContended
+      () => options['scan.order'] === 'log' && this.#lake.merges.isWanted
     )
     let position = start
     let left = options.limit ?? Infinity

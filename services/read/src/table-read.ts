@@ -99,6 +99,8 @@ export async function prepareRead(request: TableReadRequest): Promise<TableRead>
   // After the snapshot is fixed, so that the log's ends are not behind it.
   const found = await tail?.describe()
   const log = found && { sourceId: found.sourceId, offsets: found.buckets.map(({ lastStable }) => lastStable) }
+  if (log && start.ahead?.sourceId === log.sourceId && start.ahead.positions.length > log.offsets.length)
+    throw invalidCursor('names more log buckets than the log has')
   await assertLogBuckets(open, options, log?.offsets.length)
 
   const end: ScanPlan['end'] = last === undefined ? undefined : { snapshot: last, log }

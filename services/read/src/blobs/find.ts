@@ -28,7 +28,8 @@ export async function blobOfRow(
     const { firstRowId, rowCount } = split.main.file
     let row = rowId - (firstRowId ?? Infinity)
     if (row < 0 || row >= rowCount) continue
-    for await (const batch of lake.read(table, split, [field], signal)) {
+    for await (const batch of lake.read(table, split, [field])) {
+      signal.throwIfAborted()
       if (row < batch.numRows) return openCell(open, field, batch, row)
       row -= batch.numRows
     }

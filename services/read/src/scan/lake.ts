@@ -22,7 +22,6 @@ const KEPT_SPLITS = 50_000
 const KEPT_ROW_BYTES = 32 << 20
 /** Files this small are what a commit brings to its followers, who then share one read of each. */
 const SMALL_FILE = { bytes: 128 << 10, rows: 8192 }
-const OPEN_FILES = 8
 const MERGES = 2
 
 export interface PlanRequest {
@@ -33,18 +32,13 @@ export interface PlanRequest {
   nextRowId?: number
 }
 
-/** Plans and reads the files of all tables, within one memory limit. */
+/** Plans and reads the files of all tables. The Parquet reader limits what open files hold. */
 export class Lake {
   readonly merges = new Slots(MERGES)
-  readonly #files = new Slots(OPEN_FILES)
   readonly #plans = new SharedLoads<Split[]>(KEPT_SPLITS, ({ length }) => length)
   readonly #rows = new SharedLoads<RecordBatch[]>(KEPT_ROW_BYTES, (batches) =>
     batches.reduce((sum, { data }) => sum + data.byteLength + 4096 * data.children.length, 0)
   )
-
-  get isContended(): boolean {
-    return this.#files.isWanted || this.merges.isWanted
-  }
 
   /** A cursor counts rows in this order, so no release may change it. */
   plan(table: Table, request: PlanRequest): Promise<Split[]> {
@@ -59,13 +53,8 @@ export class Lake {
   }
 
   /** The batches may be shared, and must not be changed. */
-  async *read(
-    table: Table,
-    split: Split,
-    fields: readonly Field[],
-    signal: AbortSignal
-  ): AsyncGenerator<RecordBatch, void, void> {
-    if (!isSmall([split])) return yield* this.#files.hold(signal, readSplit(table, split, fields))
+  async *read(table: Table, split: Split, fields: readonly Field[]): AsyncGenerator<RecordBatch, void, void> {
+    if (!isSmall([split])) return yield* readSplit(table, split, fields)
     const columns = fields.map(({ id, name, type }) => [id, name, formatType(type)])
     const key = JSON.stringify([table.directory, split.files.map(({ file }) => [file.name, file.firstRowId]), columns])
     yield* await this.#rows.get(key, async () => {

@@ -1,5 +1,5 @@
 // Reads one snapshot's plan from a position within it.
-import { type Field, type Split, type Table, readSplit } from '@inlet/paimon'
+import type { Field, Split, Table } from '@inlet/paimon'
 import { sliceRows, takeRows } from '@inlet/paimon/query'
 import { type State, epochOfSplit } from '@inlet/progress'
 import { type Position, invalidCursor } from '../cursor.ts'
@@ -34,8 +34,7 @@ export async function* inBucketOrder(read: SnapshotRead): AsyncGenerator<Step> {
     end += split.main.file.rowCount
     if (end <= within.row || (await skipReason(rules, split))) continue
 
-    for await (const whole of lake.read(table, split, fields, signal)) {
-      signal.throwIfAborted()
+    for await (const whole of untilAborted(lake.read(table, split, fields), signal)) {
       const first = Math.max(reached, within.row)
       const fresh = first > reached ? sliceRows(whole, first - reached) : whole
       reached += whole.numRows
@@ -66,9 +65,7 @@ export async function* inLogOrder(read: SnapshotRead, state: State | undefined):
   const fields = read.fieldsWith([...PLACE_COLUMNS, ...rules.flatMap(({ columns }) => columns)])
   const placeFields = fields.filter(({ name }) => PLACE_COLUMNS.includes(name))
   for (const [epoch, members] of [...epochs].sort(([left], [right]) => left - right)) {
-    const isLight = isSmall(members)
-    const open = (split: Split, columns: Field[]) =>
-      isLight ? lake.read(table, split, columns, signal) : untilAborted(readSplit(table, split, columns), signal)
+    const open = (split: Split, columns: Field[]) => untilAborted(lake.read(table, split, columns), signal)
     let offsets = new Map(within.merged?.epoch === epoch ? within.merged.offsets : [])
     const batches = mergeInLogOrder({
       inputs: members.map((split) => ({ places: () => open(split, placeFields), rows: () => open(split, fields) })),
@@ -77,7 +74,7 @@ export async function* inLogOrder(read: SnapshotRead, state: State | undefined):
       limits: MERGE_LIMITS
     })
 
-    for await (const batch of isLight ? batches : lake.merges.hold(signal, batches)) {
+    for await (const batch of isSmall(members) ? batches : lake.merges.hold(signal, batches)) {
       const { bucketAt, offsetAt } = placesOf(batch)
       const before = offsets
       const offsetsAfter = (count: number) => new Map(before).set(bucketAt(0), offsetAt(count - 1) + 1)

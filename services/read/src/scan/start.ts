@@ -89,10 +89,11 @@ export async function travel(watch: TableWatch, options: ReadOptions): Promise<S
   const missing = (what: string): never => {
     throw new ReadError('SNAPSHOT_NOT_FOUND', `${formatTableName(table.name)} has no snapshot ${what}`)
   }
-  if (id !== undefined) return stored(watch, id)
-  if (time !== undefined) return (await snapshotAtOrBefore(table, Number(time))) ?? missing(`from ${time} or before`)
-  if (watermark === undefined) return watch.latest
-  return (await firstSnapshotWithWatermark(table, watermark)) ?? missing(`with a watermark of ${watermark} or more`)
+  if (time !== undefined)
+    return stored(watch, ((await snapshotAtOrBefore(table, time)) ?? missing(`from ${time} or before`)).id)
+  if (watermark === undefined) return id === undefined ? watch.latest : stored(watch, id)
+  const first = await firstSnapshotWithWatermark(table, watermark)
+  return stored(watch, (first ?? missing(`with a watermark of ${watermark} or more`)).id)
 }
 
 export async function beforeChangesOf(watch: TableWatch, id: number): Promise<Position> {

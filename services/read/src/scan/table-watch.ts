@@ -45,11 +45,15 @@ export class TableWatch {
       if (isReplaced) this.lineage++
       if (isReplaced) this.table = found
     }
+    // Reads that began before the table was created have its columns from its definition.
+    const isOtherTable =
+      found.store !== this.table.store && !isDeepStrictEqual(found.schema.fields, this.table.schema.fields)
+    if (isOtherTable) this.lineage++
     // The table that is kept has its older schemas in memory.
     if (found.store !== this.table.store || !isDeepStrictEqual(found.schema, this.table.schema)) this.table = found
     this.latest = latest
     this.fault = undefined
-    if (hasMoved) this.changed.ring()
+    if (hasMoved || isOtherTable) this.changed.ring()
   })
 
   /** Polls until each follower has called what this returns. */

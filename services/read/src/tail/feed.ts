@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { Log, LogDescription, LogReader, Position } from '@inlet/log'
 import type { Runtime } from '@inlet/paimon'
 import type { ReadError } from '../errors.ts'
@@ -35,7 +36,7 @@ export class Feed {
   readonly #sourceId: string
   readonly #reader: LogReader
   /** Per log bucket, the offsets that the kept runs cover. */
-  readonly #spans: { from: number; to: number; stop?: ReadError }[]
+  readonly #spans: { from: number; to: number; stop?: ReadError; start?: Position }[]
   readonly #runs: Run[] = []
   #dropped = 0
   #bytes = 0
@@ -46,7 +47,7 @@ export class Feed {
   constructor(context: FeedContext, { sourceId, positions }: Place) {
     this.#context = context
     this.#sourceId = sourceId
-    this.#spans = positions.map(({ offset }) => ({ from: offset, to: offset }))
+    this.#spans = positions.map((start) => ({ from: start.offset, to: start.offset, start }))
     this.#reader = context.log.read({ sourceId, positions: new Map(positions.entries()) })
   }
 
@@ -58,7 +59,10 @@ export class Feed {
     if (place.sourceId !== this.#sourceId) return false
     for (let bucket = 0; bucket < Math.max(this.#spans.length, place.positions.length); bucket++) {
       const [span, offset] = [this.#spans.at(bucket), place.offsetOf(bucket)]
-      if (place.wants(bucket) && (offset < (span?.from ?? 0) || offset > (span?.to ?? 0))) return false
+      if (!place.wants(bucket)) continue
+      if (offset < (span?.from ?? 0) || offset > (span?.to ?? 0)) return false
+      // Until the log has accepted it, a start is one client's claim, and must not fail or stall another.
+      if (span?.start?.offset === span?.to && claimsMore(span?.start, place.positions.at(bucket))) return false
     }
     return true
   }
@@ -131,6 +135,11 @@ export class Feed {
     while (this.#spans.length < found.buckets.length)
       this.#reader.assign(this.#spans.push({ from: 0, to: 0 }) - 1, { offset: 0 })
   }
+}
+
+function claimsMore(start: Position | undefined, other: Position | undefined): boolean {
+  const differs = (claim: unknown, known: unknown) => claim !== undefined && !isDeepStrictEqual(claim, known)
+  return differs(start?.leaderEpoch, other?.leaderEpoch) || differs(start?.prefix, other?.prefix)
 }
 
 function bytesOf({ batch, offsets, buckets }: Run): number {
