@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { symlinkSync } from 'node:fs'
+import { readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { it } from 'node:test'
 import { fileURLToPath } from 'node:url'
@@ -14,6 +14,7 @@ it('the demo tiers a live topic', await needs('kafka'), async (t) => {
   const output = await run([...demo, project.directory])
   assert.match(output, /snapshot \d+ .* offsets 0:\d+,1:\d+,2:\d+ +watermark 2/)
   assert.deepEqual([project.rowCount('shop.orders'), project.rowCount('shop.orders_errors')], [99_995, 5])
+  assert.match(output, /Read back 20 images/)
 })
 
 it('the demo says so when there is no Java, and runs on a file', async (t) => {
@@ -24,4 +25,5 @@ it('the demo says so when there is no Java, and runs on a file', async (t) => {
     /Kafka cannot be had here: java is not on PATH/
   )
   assert.equal(project.rowCount('shop.orders'), 99_995)
+  assert.equal(readFileSync(join(project.directory, 'pictures/19.png'), 'latin1').slice(1, 4), 'PNG')
 })

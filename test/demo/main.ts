@@ -1,4 +1,4 @@
-// `npm run demo`: tiers a live topic of shop orders for a few seconds, and leaves the table in .demo to be queried.
+// `npm run demo`: tiers live topics of shop orders and pictures for a few seconds, and leaves the tables in .demo.
 import { once } from 'node:events'
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join, relative } from 'node:path'
@@ -8,12 +8,15 @@ import { stringify } from 'yaml'
 import { run, spawnTethered } from '../stack/processes.ts'
 import { inletCommand, root } from '../support/project.ts'
 import { until } from '../support/until.ts'
+import { pictureMessage, picturesTable, savePictures } from './pictures.ts'
 import { shopEvents } from './shop-events.ts'
 import { fileSource, kafkaSource } from './sources.ts'
 
 const BATCHES = 100
 const BATCH_SIZE = 1000
 const BATCH_INTERVAL_MS = 100
+const BATCHES_PER_PICTURE = 5
+const TOPICS = ['orders', 'pictures']
 
 const directory = process.argv[2] ?? join(root, '.demo')
 const configFile = join(directory, 'inlet.yaml')
@@ -22,13 +25,13 @@ if (!process.argv[2]) rmSync(directory, { recursive: true, force: true })
 mkdirSync(directory, { recursive: true })
 
 console.log('Starting Apache Kafka on a loopback port. The first run fetches it with Maven.')
-const log = await kafkaSource('orders').catch((error) => {
-  console.log(`Kafka cannot be had here: ${error.message.split('\n')[0]}\nThe demo runs on a JSON Lines file instead.`)
-  return fileSource(directory, 'orders')
+const log = await kafkaSource(TOPICS).catch((error) => {
+  console.log(`Kafka cannot be had here: ${error.message.split('\n')[0]}\nThe demo runs on JSON Lines files instead.`)
+  return fileSource(directory, TOPICS)
 })
 
 const orders = {
-  source: log.source,
+  source: log.source('orders'),
   columns: {
     order_key: 'BIGINT NOT NULL',
     product: 'STRING',
@@ -40,14 +43,18 @@ const orders = {
   watermark: { column: 'order_time', delay: '1s' },
   options: { 'table.datalake.freshness': '2s', bucket: 4, 'bucket-key': 'order_key' }
 }
-writeFileSync(configFile, stringify({ warehouse: './warehouse', ...log.settings, tables: { 'shop.orders': orders } }))
+const tables = { 'shop.orders': orders, 'shop.pictures': picturesTable(log) }
+writeFileSync(configFile, stringify({ warehouse: './warehouse', ...log.settings, tables }))
 
 const inlet = spawnTethered([...inletCommand, 'run', '-c', configFile], ['ignore', 1, 'pipe'])
 const exited = once(inlet, 'exit')
-const tiered = { rows: 0, bad: 0 }
+const tiered = { rows: 0, bad: 0, pictures: 0 }
 createInterface(inlet.stderr!).on('line', (line) => {
   const event = line.startsWith('{') ? JSON.parse(line) : { msg: line }
-  if (event.msg === 'committed') {
+  if (event.msg === 'committed' && event.table === 'shop.pictures') {
+    tiered.pictures += event.rows
+    if (event.rows > 0) console.log(`    and ${event.rows} pictures in snapshot ${event.snapshot} of shop.pictures`)
+  } else if (event.msg === 'committed') {
     tiered.rows += event.rows
     tiered.bad += event.bad
     const rows = `+${event.rows} rows`.padStart(12)
@@ -59,11 +66,19 @@ createInterface(inlet.stderr!).on('line', (line) => {
 
 try {
   const total = BATCHES * BATCH_SIZE
-  console.log(`\nProducing ${total} orders, a few of them broken, while Inlet tiers them into shop.orders:\n`)
+  const pictures = BATCHES / BATCHES_PER_PICTURE
+  console.log(
+    `\nProducing ${total} orders, a few of them broken, and ${pictures} PNG images, while Inlet tiers them:\n`
+  )
   const nextEvents = shopEvents()
-  for (let batch = 0; batch < BATCHES; batch++)
-    await Promise.all([log.send(nextEvents(BATCH_SIZE)), sleep(BATCH_INTERVAL_MS)])
-  await until('every order is tiered', () => tiered.rows + tiered.bad >= total || inlet.exitCode !== null)
+  for (let batch = 0; batch < BATCHES; batch++) {
+    const events = nextEvents(BATCH_SIZE).map((value) => ({ value }))
+    await Promise.all([log.send('orders', events), sleep(BATCH_INTERVAL_MS)])
+    if (batch % BATCHES_PER_PICTURE === 0)
+      await log.send('pictures', [pictureMessage(log, batch / BATCHES_PER_PICTURE)])
+  }
+  const isTiered = () => tiered.rows + tiered.bad >= total && tiered.pictures >= pictures
+  await until('every record is tiered', () => isTiered() || inlet.exitCode !== null)
   inlet.kill('SIGTERM')
   const [status] = await exited
   if (status !== 0) throw new Error(`inlet ended with status ${status}`)
@@ -75,6 +90,10 @@ try {
   console.log(
     `\nRead back ${rows.length} rows, and ${errors.length} bad records from shop.orders_errors. One row:\n  ${rows[0]}`
   )
+  await savePictures(warehouse, join(directory, 'pictures'), pictures)
+  console.log(
+    `Read back ${pictures} images from shop.pictures, byte for byte, into ${relative(root, join(directory, 'pictures'))}.`
+  )
 } finally {
   await log.stop()
 }
@@ -85,6 +104,7 @@ The tables stay in ${relative(root, warehouse)}. To query them:
 
   npx inlet read 'shop.orders$lake' -c ${shownConfig} | head
   npx inlet read shop.orders_errors -c ${shownConfig} --columns offset,column,reason
+  npx inlet read 'shop.pictures$lake' -c ${shownConfig} -o blob-as-descriptor=true
 
 Or with pypaimon:
 

@@ -8,25 +8,34 @@ const PARTITIONS = 3
 export interface DemoSource {
   /** What it adds to the top of inlet.yaml. */
   settings: object
+  /** Whether a value may be any bytes. A line of a file may not. */
+  takesBytes: boolean
   /** A table's `source` block. */
-  source: object
-  send(values: string[]): Promise<unknown>
+  source(topic: string): object
+  send(
+    topic: string,
+    messages: { key?: string; value: string | Buffer; headers?: Record<string, string> }[]
+  ): Promise<unknown>
   stop(): Promise<void>
 }
 
-export async function kafkaSource(topic: string): Promise<DemoSource> {
+export async function kafkaSource(topics: string[]): Promise<DemoSource> {
   const { brokers, stop } = await startKafka()
   const client = new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING })
   const [admin, producer] = [
     client.admin(),
     client.producer({ createPartitioner: kafkajs.Partitioners.DefaultPartitioner })
   ]
-  await admin.createTopics({ topics: [{ topic, numPartitions: PARTITIONS }], waitForLeaders: false })
+  await admin.createTopics({
+    topics: topics.map((topic) => ({ topic, numPartitions: PARTITIONS })),
+    waitForLeaders: false
+  })
   await producer.connect()
   return {
     settings: { kafka: { brokers } },
-    source: { topic },
-    send: (values) => producer.send({ topic, messages: values.map((value) => ({ value })) }),
+    takesBytes: true,
+    source: (topic) => ({ topic }),
+    send: (topic, messages) => producer.send({ topic, messages }),
     async stop() {
       await Promise.all([admin.disconnect(), producer.disconnect()])
       await stop()
@@ -34,13 +43,14 @@ export async function kafkaSource(topic: string): Promise<DemoSource> {
   }
 }
 
-export function fileSource(directory: string, name: string): DemoSource {
-  const file = `${name}.jsonl`
-  writeFileSync(join(directory, file), '')
+export function fileSource(directory: string, topics: string[]): DemoSource {
+  for (const topic of topics) writeFileSync(join(directory, `${topic}.jsonl`), '')
   return {
     settings: {},
-    source: { files: [file] },
-    send: async (values) => appendFileSync(join(directory, file), `${values.join('\n')}\n`),
+    takesBytes: false,
+    source: (topic) => ({ files: [`${topic}.jsonl`] }),
+    send: async (topic, messages) =>
+      appendFileSync(join(directory, `${topic}.jsonl`), messages.map(({ value }) => `${value.toString()}\n`).join('')),
     stop: async () => {}
   }
 }
