@@ -17,6 +17,11 @@ export class Alarm {
     this.#sleep.abort()
   }
 
+  /** For when nobody is waiting. */
+  ringNoSoonerThan(millis: number): void {
+    this.#due = Math.max(this.#due, this.#runtime.now() + millis)
+  }
+
   /** Resolves when it rings, and leaves it unset. */
   async wait(): Promise<void> {
     // A sleep that runs out rings whatever the clock says, since the clock may have been set back.

@@ -12,6 +12,8 @@ const POLL = { maxBytes: 4 * 1024 * 1024, maxWaitMs: 500 }
 const DESCRIBE_WAIT_MS = 1000
 const LAST_DESCRIBE_WAIT_MS = 10_000
 const LONGEST_WATCH_MS = 10_000
+/** A slow round delays the next. Workers that did not wait for it would race each other just when the store is slow. */
+const NEXT_ROUND_WAIT_MS = 500
 
 export interface SessionOptions extends Pick<IntakeOptions, 'tables' | 'leadingBadRecords'> {
   ledger: Ledger
@@ -194,6 +196,8 @@ export class Session {
       }
       if (fault !== undefined) throw fault
       if (!wasFetching) return { kind: 'finished', isCaughtUp: this.#isCaughtUp() }
+      const awaitsRound = round !== undefined && this.#round === undefined && this.#isFetching
+      if (awaitsRound) this.#cutAlarm.ringNoSoonerThan(NEXT_ROUND_WAIT_MS)
     }
   }
 

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import { messageOf } from '@inlet/paimon'
 import type { Ledger, Segment } from '@inlet/progress'
 import { within } from '../alarm.ts'
@@ -34,6 +35,7 @@ export class Rounds {
   constructor(context: TableContext, ledger: Ledger, openQueue: OpenRoundQueue) {
     this.#context = context
     this.#ledger = ledger
+    setMaxListeners(0, this.#closed.signal)
     this.#gatherMs = Math.min(Math.max(context.definition.freshnessMs / 2, GATHER_MS.least), GATHER_MS.most)
     this.#queue = openQueue({
       runRound: () => this.#runRound(),
