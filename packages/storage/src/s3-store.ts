@@ -11,6 +11,7 @@ import { badPath, checkPath, checkRange, notFound, shortRead } from './checks.ts
 import { isNamed, S3Connection, statusOf } from './s3-connection.ts'
 import type { S3Options } from './s3-options.ts'
 import { type S3Object, upload, uploadBufferBytes } from './s3-upload.ts'
+import { rangeHeader, rangedAnswer } from './sources/source.ts'
 import { type ByteRange, type Content, StorageError, type Store, type StoreEntry } from './store.ts'
 
 const longestKey = 1024
@@ -60,6 +61,51 @@ export class S3Store implements Store {
       if (offset < 0 || offset + range.length > bytes.length) throw shortRead(location, range)
       return bytes.length === range.length ? bytes : bytes.slice(offset, offset + range.length)
     })
+  }
+
+  /** One request, and another from the same place whenever a reply breaks off after some progress. */
+  async *stream(path: string, range: ByteRange): AsyncGenerator<Uint8Array> {
+    const object = this.#object(path)
+    const location = this.locate(path)
+    checkRange(location, range)
+    for (let done = 0; done < range.length;) {
+      const rest = { offset: range.offset + done, length: range.length - done }
+      const { reply, chunks, first } = await this.#s3.call(`read ${location}`, async (client) => {
+        const command = new GetObjectCommand({ ...object, Range: rangeHeader(rest) })
+        const answer = await client.send(command).catch((error: unknown) => {
+          if (isNamed(error, 'NoSuchKey')) throw notFound(location)
+          throw statusOf(error) === rangeNotSatisfiable ? shortRead(location, range) : error
+        })
+        const body = answer.Body as Readable
+        try {
+          const { size, body: wanted } = rangedAnswer(rest, {
+            contentRange: answer.ContentRange,
+            contentLength: answer.ContentLength,
+            body
+          })
+          checkRange(location, range, size)
+          const iterator = wanted[Symbol.asyncIterator]()
+          const head = await iterator.next()
+          if (head.done) throw shortRead(location, range)
+          return { reply: body, chunks: iterator, first: head.value }
+        } catch (error) {
+          body.destroy()
+          throw error
+        }
+      })
+      try {
+        for (let chunk: Uint8Array | undefined = first; chunk;) {
+          done += chunk.length
+          yield chunk
+          chunk = await chunks.next().then(
+            (next) => (next.done ? undefined : next.value),
+            () => undefined
+          )
+        }
+      } finally {
+        reply.destroy()
+      }
+    }
   }
 
   async size(path: string): Promise<number | undefined> {

@@ -24,6 +24,12 @@ export interface Store {
   /** Rejects with `NOT_FOUND` for a missing file, and with `SHORT_READ` rather than return part of a range. */
   read(path: string, range?: ByteRange): Promise<Uint8Array>
 
+  /**
+   * As `read`, in chunks, for a range that is not empty of a file that never changes. Only a store whose requests are
+   * dear has this.
+   */
+  stream?(path: string, range: ByteRange): AsyncIterable<Uint8Array>
+
   /** Undefined for a missing file. */
   size(path: string): Promise<number | undefined>
 

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { execFile } from 'node:child_process'
 import { randomBytes, randomUUID } from 'node:crypto'
+import { text } from 'node:stream/consumers'
 import { after, before, describe, it, type TestContext } from 'node:test'
 import { inspect, promisify } from 'node:util'
 import { type Fault, type ProxiedRequest, startFaultProxy } from '../../../test/stack/fault-proxy.ts'
@@ -128,6 +129,17 @@ describe('S3 store', await needs('s3'), () => {
     assert.deepEqual(left, [])
     inject(['cut-body'])
     assert.deepEqual(await names(store), ['file'])
+  })
+
+  it('streams a range, and goes on from where a reply broke off', async (t) => {
+    const { store, direct, inject } = await behindProxy(t)
+    await direct.write('file', bytes('0123456789'))
+    const streamed = (path, offset, length) => text(store.stream(path, { offset, length }))
+    const left = inject(['cut-body', { status: 503 }, 'cut-body', { stripHeader: 'range' }])
+    assert.equal(await streamed('file', 1, 8), '12345678')
+    assert.deepEqual(left, [])
+    for (const offset of [3, 10]) await assert.rejects(streamed('file', offset, 8), { code: 'SHORT_READ' })
+    await assert.rejects(streamed('none', 0, 1), { code: 'NOT_FOUND' })
   })
 
   it('gives the right bytes when the server ignores a range', async (t) => {

@@ -9,11 +9,18 @@ const CHUNK_BYTES = 4 * 2 ** 20
 export type ReadRange = (range: ByteRange) => Promise<Uint8Array>
 
 /** A `.blob` file of the table itself, which never changes and so can be read in pieces. */
-export function ownFile(read: ReadRange, isClosed: () => boolean): Origin {
-  async function* body({ offset, length }: ByteRange): AsyncGenerator<Uint8Array> {
+export function ownFile(store: Store, path: string, isClosed: () => boolean, shared?: ReadRange): Origin {
+  const read = shared ?? ((range) => store.read(path, range))
+  async function* body(range: ByteRange): AsyncGenerator<Uint8Array> {
+    const isLong = range.length > CHUNK_BYTES
+    for await (const chunk of isLong && store.stream ? store.stream(path, range) : pieces(range)) {
+      if (isClosed()) throw new BlobError('UNAVAILABLE', 'the reader is closed')
+      yield chunk
+    }
+  }
+  async function* pieces({ offset, length }: ByteRange): AsyncGenerator<Uint8Array> {
     let at = 0
     do {
-      if (isClosed()) throw new BlobError('UNAVAILABLE', 'the reader is closed')
       yield await read({ offset: offset + at, length: Math.min(CHUNK_BYTES, length - at) })
     } while ((at += CHUNK_BYTES) < length)
   }

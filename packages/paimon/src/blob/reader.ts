@@ -146,7 +146,7 @@ class TableBlobs implements BlobReader {
   #ownFile(descriptor: BlobDescriptor, shared: SharedReads | undefined): Origin {
     const { store, directory } = this.#table
     const path = `${directory}/${descriptor.uri.slice(this.#ownPrefix.length)}`
-    return ownFile(shared?.add(path, descriptor) ?? ((range) => store.read(path, range)), () => this.#isClosed)
+    return ownFile(store, path, () => this.#isClosed, shared?.add(path, descriptor))
   }
 }
 
