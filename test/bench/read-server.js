@@ -1,11 +1,9 @@
 // `inlet serve` with a count of its looks at snapshot files. Each line of input is answered with the figures so far.
 import { createInterface } from 'node:readline'
-import { setFlagsFromString } from 'node:v8'
 import { startServer } from '../../packages/cli/dist/commands/serve.js'
 import { createLogger } from '../../packages/cli/dist/logger.js'
 import { withWarehouse } from '../../packages/cli/dist/warehouse.js'
 
-setFlagsFromString('--heap-growing-percent=80')
 await withWarehouse(process.argv[2], async (warehouse) => {
   const opened = new Set()
   let snapshotReads = 0

@@ -137,7 +137,7 @@ export const withIds = (start: number, end: number) => range(start, end).map((id
 export function assertOrdered(rows, keyOf = (row): unknown => row.__bucket): void {
   const last = new Map()
   for (const row of rows) {
-    assert.ok(row.__offset > (last.get(keyOf(row)) ?? -1), `${JSON.stringify(row)} is out of order`)
+    assert.ok(row.__offset > (last.get(keyOf(row)) ?? -1), `offset ${row.__offset} of ${keyOf(row)} is out of order`)
     last.set(keyOf(row), row.__offset)
   }
 }

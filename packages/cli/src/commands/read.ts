@@ -1,4 +1,5 @@
 import {
+  type Chunk,
   type Encoder,
   type Read,
   type ReadOptions,
@@ -98,6 +99,9 @@ function encoderOf(format: NonNullable<ReadFlags['format']>, { fields }: Read, o
   return tableEncoder(fields, { ...options, isPrompt: options.follow === true || options['consumer-id'] !== undefined })
 }
 
-function write(chunk: string | Uint8Array): Promise<void> {
-  return new Promise((resolve, reject) => process.stdout.write(chunk, (error) => (error ? reject(error) : resolve())))
+async function write(chunk: Chunk): Promise<void> {
+  for (const piece of [chunk].flat())
+    await new Promise<void>((resolve, reject) =>
+      process.stdout.write(piece, (error) => (error ? reject(error) : resolve()))
+    )
 }

@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8'
 import { type ReadServer, ServerConfigError, startReadServer } from '@inlet/read/server'
 import type { Logger } from 'pino'
 import { createLogger } from '../logger.ts'
@@ -8,8 +7,6 @@ import { type Warehouse, withWarehouse } from '../warehouse.ts'
 
 export function serveCommand(configFile: string): Promise<void> {
   return withWarehouse(configFile, async (warehouse) => {
-    // On a machine with much memory, V8 lets garbage grow to four times what is live.
-    setFlagsFromString('--heap-growing-percent=80')
     const logger = createLogger()
     const stopped = new Promise<string>((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve))
     const server = await startServer(warehouse, logger)

@@ -9,7 +9,7 @@ import { arrowEncoder, eventStreamEncoder, ndjsonEncoder } from '../output/forma
 import type { Read } from '../read-events.ts'
 import { problemOf } from './problems.ts'
 import { BINARY, PROBLEMS, type RouteContext, answer, authorize, jsonSchema } from './route-context.ts'
-import { beginResponse, breakOff, write } from './streams.ts'
+import { beginResponse, breakOff, send, write } from './streams.ts'
 
 const ENCODERS = {
   'application/x-ndjson': ndjsonEncoder,
@@ -104,7 +104,7 @@ async function sendRows(
   if (read.cursor !== undefined) reply.header('inlet-cursor', read.cursor)
   const response = beginResponse(reply, 200)
   const heartbeat = setInterval(() => {
-    if (encoder.heartbeat && !response.writableNeedDrain) response.write(encoder.heartbeat())
+    if (encoder.heartbeat && !response.writableNeedDrain) send(response, encoder.heartbeat())
   }, HEARTBEAT_MS)
   try {
     for (const chunk of encoder.begin(read.cursor)) await write(response, chunk, signal)
@@ -113,7 +113,7 @@ async function sendRows(
     response.end()
   } catch (error) {
     if (response.destroyed) return
-    response.write(encoder.fail(JSON.stringify(problemOf(signal.aborted ? signal.reason : error, logger))))
+    send(response, encoder.fail(JSON.stringify(problemOf(signal.aborted ? signal.reason : error, logger))))
     if (type === 'text/event-stream') response.end()
     else breakOff(response)
   } finally {

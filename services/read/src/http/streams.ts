@@ -48,10 +48,15 @@ export function beginResponse(reply: FastifyReply, status: number): ServerRespon
   return response
 }
 
+export function send(response: ServerResponse, chunk: Chunk): void {
+  for (const piece of [chunk].flat()) response.write(piece)
+}
+
 /** Waits while the client is behind. */
 export async function write(response: ServerResponse, chunk: Chunk, signal: AbortSignal): Promise<void> {
   signal.throwIfAborted()
-  if (response.write(chunk)) return
+  send(response, chunk)
+  if (!response.writableNeedDrain) return
   await once(response, 'drain', { signal }).catch((error: unknown) => {
     throw signal.aborted ? signal.reason : error
   })

@@ -1,7 +1,8 @@
 // The three wire formats. Each chunk is whole lines, messages or events.
 import { type Field, arrowSchema, makeBatch, makeColumn, parseType } from '@inlet/paimon'
-import { type Data, type RecordBatch, RecordBatchStreamWriter, type Schema, Utf8 } from 'apache-arrow'
+import { type Data, Utf8 } from 'apache-arrow'
 import { CURSOR_COLUMN, type ReadEvent } from '../read-events.ts'
+import { PieceWriter } from './arrow-pieces.ts'
 import { type JsonStyle, objectPrinter } from './json-values.ts'
 
 const TEXT_CHUNK_LENGTH = 128 * 1024
@@ -9,7 +10,8 @@ const ARROW_CONTINUES = [0xff, 0xff, 0xff, 0xff]
 const ARROW_END = Uint8Array.of(...ARROW_CONTINUES, 0, 0, 0, 0)
 const CURSOR_FIELD: Field = { id: -1, name: CURSOR_COLUMN, type: parseType('STRING') }
 
-export type Chunk = string | Uint8Array
+/** A list is written as one: nothing may come between its pieces. */
+export type Chunk = string | Uint8Array | Uint8Array[]
 type Rows = Extract<ReadEvent, { kind: 'rows' }>
 
 export interface Encoder {
@@ -65,7 +67,8 @@ export function eventStreamEncoder(fields: readonly Field[], options: EncoderOpt
 
 export function arrowEncoder(fields: readonly Field[], { cursors }: EncoderOptions): Encoder {
   const schema = arrowSchema(cursors ? [...fields, CURSOR_FIELD] : fields)
-  const header = arrowMessages(schema)
+  const writer = new PieceWriter().reset(undefined, schema)
+  const header = writer.take()
   return {
     begin: () => [header],
     *encode(event) {
@@ -73,7 +76,8 @@ export function arrowEncoder(fields: readonly Field[], { cursors }: EncoderOptio
       if (event.kind !== 'rows') return
       const { numRows, data } = event.batch
       const columns = cursors ? [...data.children, cursorColumn(numRows, event.cursorAfter(numRows))] : data.children
-      yield arrowMessages(schema, makeBatch(schema, columns, numRows)).subarray(header.length)
+      writer.write(makeBatch(schema, columns, numRows))
+      yield writer.take()
     },
     // Arrow's readers take the end of their input for the end of the stream, but not inside a message.
     fail(problem) {
@@ -95,12 +99,6 @@ function* textChunks(fields: readonly Field[], event: Rows, style: JsonStyle) {
     const count = row
     yield { rows, cursor: () => event.cursorAfter(count) }
   }
-}
-
-function arrowMessages(schema: Schema, batch?: RecordBatch): Uint8Array {
-  const writer = new RecordBatchStreamWriter().reset(undefined, schema)
-  if (batch) writer.write(batch)
-  return writer.finish().toUint8Array(true).subarray(0, -ARROW_END.length)
 }
 
 function cursorColumn(length: number, cursor: string | undefined): Data {

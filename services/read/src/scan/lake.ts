@@ -54,10 +54,18 @@ export class Lake {
 
   /** The batches may be shared, and must not be changed. */
   async *read(table: Table, split: Split, fields: readonly Field[]): AsyncGenerator<RecordBatch, void, void> {
-    if (!isSmall([split])) return yield* readSplit(table, split, fields)
+    yield* isSmall([split]) ? await this.#load(table, split, fields) : readSplit(table, split, fields)
+  }
+
+  /** A failure is reported when the split's turn comes. */
+  fetchAhead(table: Table, split: Split, fields: readonly Field[]): void {
+    if (isSmall([split])) this.#load(table, split, fields).catch(() => {})
+  }
+
+  #load(table: Table, split: Split, fields: readonly Field[]): Promise<RecordBatch[]> {
     const columns = fields.map(({ id, name, type }) => [id, name, formatType(type)])
     const key = JSON.stringify([table.directory, split.files.map(({ file }) => [file.name, file.firstRowId]), columns])
-    yield* await this.#rows.get(key, async () => {
+    return this.#rows.get(key, async () => {
       const batches: RecordBatch[] = []
       for await (const batch of readSplit(table, split, fields)) batches.push(batch)
       return batches

@@ -9,6 +9,7 @@ import { mergeInLogOrder } from './log-order.ts'
 import { PLACE_COLUMNS, type Rule, chooseRows, foreignRowsRule, skipReason } from './selection.ts'
 import type { Step } from './step.ts'
 
+const FILES_AHEAD = 4
 const MERGE_LIMITS = { maxBytes: 48 << 20, maxOpenFiles: 16 }
 
 export interface SnapshotRead {
@@ -28,12 +29,8 @@ export async function* inBucketOrder(read: SnapshotRead): AsyncGenerator<Step> {
   const fields = read.fieldsWith(rules.flatMap(({ columns }) => columns))
   const at = (row: number): Position => ({ ...position, within: { scope: within.scope, row } })
 
-  let end = 0
-  for (const split of read.splits) {
-    let reached = end
-    end += split.main.file.rowCount
-    if (end <= within.row || (await skipReason(rules, split))) continue
-
+  for await (const { split, start } of splitsToRead(read, fields)) {
+    let reached = start
     for await (const whole of untilAborted(lake.read(table, split, fields), signal)) {
       const first = Math.max(reached, within.row)
       const fresh = first > reached ? sliceRows(whole, first - reached) : whole
@@ -47,7 +44,21 @@ export async function* inBucketOrder(read: SnapshotRead): AsyncGenerator<Step> {
       yield { position: at(reached), rows: { batch, positionAfter } }
     }
   }
+}
+
+/** Each with the number of its first row in the plan. Small ones are fetched ahead, since their cost is the wait. */
+async function* splitsToRead({ lake, table, splits, rules, within }: SnapshotRead, fields: readonly Field[]) {
+  const ahead: { split: Split; start: number }[] = []
+  let end = 0
+  for (const split of splits) {
+    const start = end
+    end += split.main.file.rowCount
+    if (end <= within.row || (await skipReason(rules, split))) continue
+    lake.fetchAhead(table, split, fields)
+    if (ahead.push({ split, start }) > FILES_AHEAD) yield* ahead.splice(0, 1)
+  }
   if (within.row > end) throw invalidCursor('lies beyond the rows of its snapshot')
+  yield* ahead
 }
 
 /** Other writers' rows first, since they have no offsets. Then each epoch by itself, since offsets can repeat. */
