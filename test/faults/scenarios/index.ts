@@ -4,11 +4,9 @@ import { droppedTable, isolation, recreatedTopic, retention } from './stops.ts'
 import { fullDisk, s3Faults } from './stores.ts'
 import { otherWriter, racingCommits } from './writers.ts'
 
-/** docs/checks.md describes each. */
-export const scenarios = [
-  kills,
-  killsAlone,
-  freezes,
+export const workerFaults = [kills, killsAlone, freezes, isolation, otherWriter, racingCommits]
+
+export const surroundingFaults = [
   redisLoss,
   groupOffsets,
   addedPartitions,
@@ -18,8 +16,8 @@ export const scenarios = [
   retention,
   recreatedTopic,
   droppedTable,
-  isolation,
-  otherWriter,
-  racingCommits,
   brokerRestart
 ]
+
+/** docs/checks.md describes each. */
+export const scenarios = [...workerFaults, ...surroundingFaults]

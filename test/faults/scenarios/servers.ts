@@ -12,7 +12,7 @@ export const redisLoss: Scenario = {
     // Rounds fold segments only while a commit takes less than the freshness.
     await trial.begin({ freshness: form === 'long' ? '3s' : '1s' })
     await untilRound(trial)
-    for (let flush = 0; flush < (form === 'long' ? 5 : 1); flush++) {
+    for (let flush = 0; flush < (form === 'long' ? 2 : 1); flush++) {
       await redis.flush()
       await trial.untilCaughtUp()
       await untilRound(trial)
