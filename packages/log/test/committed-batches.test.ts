@@ -47,14 +47,20 @@ describe('takeCommittedBatches', () => {
     const property = fc.asyncProperty(input, async ([moves, start, fetchBytes]) => {
       const { batches, committed, aborts } = await play(moves)
       const delivered: number[] = []
+      const excluded: number[] = []
       for (let offset = start; offset < batches.length;) {
         const answer = Buffer.concat(batches.slice(offset)).subarray(0, fetchBytes)
         const listed = aborts.filter(({ markerOffset }) => markerOffset >= offset)
         const { chunk, fault } = take(answer, offset, batches.length, listed)
         assert.equal(fault, undefined)
         delivered.push(...(await rowsOf(chunk?.payload)).map((row) => row.offset))
+        for (const [from, to] of chunk!.excluded ?? []) for (let at = from; at < to; at++) excluded.push(at)
         offset = chunk!.next.offset
       }
+      assert.deepEqual(
+        excluded,
+        [...batches.keys()].filter((offset) => offset >= start && !committed.includes(offset))
+      )
       assert.deepEqual(
         delivered,
         committed.filter((offset) => offset >= start)

@@ -221,7 +221,7 @@ describe('one Kafka broker', await needs('kafka', 'python'), () => {
       await a.send(topic, ['aborted'])
       await a.abort()
       const read = await (await Collector.open(open(t, topic))).readTo([4])
-      assert.deepEqual(read.chunks, [{ bucket: 0, next: { offset: 4, leaderEpoch: 0 } }])
+      assert.deepEqual(read.chunks, [{ bucket: 0, next: { offset: 4, leaderEpoch: 0 }, excluded: [[0, 4]] }])
     })
 
     it('waits for an open transaction, and moves past a lone marker', async (t) => {
@@ -236,7 +236,7 @@ describe('one Kafka broker', await needs('kafka', 'python'), () => {
       await a.commit()
       assert.deepEqual((await read.readTo([3])).values(), ['plain', 'pending'])
       const marker = await (await Collector.open(log, [2])).readTo([3])
-      assert.deepEqual(marker.chunks, [{ bucket: 0, next: { offset: 3, leaderEpoch: 0 } }])
+      assert.deepEqual(marker.chunks, [{ bucket: 0, next: { offset: 3, leaderEpoch: 0 }, excluded: [[2, 3]] }])
     })
   })
 

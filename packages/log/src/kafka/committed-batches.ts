@@ -52,7 +52,11 @@ export function takeCommittedBatches(fetched: FetchedPartition, from: Position, 
     const run = runs.at(-1)
     if (holdsRecords && run?.end === at) run.end = end
     else if (holdsRecords) runs.push({ start: at, end })
-    if (isExcluded) excluded.push([readInt64(batches, at), next])
+    if (isExcluded) {
+      const [start, last] = [readInt64(batches, at), excluded.at(-1)]
+      if (last?.[1] === start) last[1] = next
+      else excluded.push([start, next])
+    }
     offset = next
     leaderEpoch = batches.readInt32BE(at + LEADER_EPOCH_AT)
   }
