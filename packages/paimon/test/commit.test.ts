@@ -76,6 +76,7 @@ describe('commit', () => {
     const table = await createTable()
     onPublish(table.store, async (create) => (await table.store.delete('db.db/t/schema/schema-0'), create()))
     await assert.rejects(append(table), { code: 'TABLE_NOT_FOUND' })
+    await assert.rejects(createTable({}, table.store), /holds snapshots but no schema/)
   })
 })
 

@@ -25,7 +25,17 @@ export function fileCatalog(store: Store, runtime: Runtime = systemRuntime): Cat
       const schemas = new SchemaFiles(store, name)
       // Whoever wins a race to create a schema file, the next turn checks what it says.
       for (;;) {
+        // Listed before the schema is read, so that a racing writer's first commit is not taken for a leftover.
+        const hasSnapshots =
+          !(await schemas.latest()) && (await listIds(store, tableDirectory(name), 'snapshot')).length > 0
         const existing = await schemas.latest()
+        if (!existing && hasSnapshots) {
+          const why = 'holds snapshots but no schema, as a drop during a commit leaves it'
+          throw new PaimonError(
+            'CORRUPT',
+            `${store.locate(tableDirectory(name))} ${why}. Delete the directory to start the table anew`
+          )
+        }
         const next = existing ? adopt(name, existing, spec) : firstSchema(spec)
         if (next === existing) return openTable(name, existing, schemas)
         await store.createIfAbsent(schemas.path(next.id), Buffer.from(stringifySchema(next, runtime.now())))
