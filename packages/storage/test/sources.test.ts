@@ -95,6 +95,20 @@ it('checks a URL and each of its redirects before asking for it', async (t) => {
   }
 })
 
+it('counts the empty segments of a URL, since a server may take //media for a host', async (t) => {
+  const { origin, requests } = await serve(t, ({ url }, response) => {
+    if (url === '/media/hop') response.writeHead(302, { location: `${origin}//media/private` })
+    response.end(new URL(url, origin).pathname)
+  })
+  const read = reader(t, [`${origin}/media/`, `${origin}/users/public`])
+
+  for (const path of ['//media/private', '/\\media/private', '/users//public/a', '/media/hop']) {
+    await assert.rejects(read(origin + path), { code: 'FORBIDDEN' }, path)
+  }
+  assert.deepEqual(requests, ['/media/hop'])
+  for (const path of ['/media//a', '/media/', '/users/public']) assert.equal(await read(origin + path), path)
+})
+
 it('tells HTTP failures apart, and cuts a range that the server ignores', async (t) => {
   const { origin } = await serve(t, ({ url }, response) => {
     if (url === '/silent') return

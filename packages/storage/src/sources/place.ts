@@ -42,13 +42,9 @@ function webPlace(uri: string): Place {
   let decoded = url.pathname
   for (let round = 0; round < 3; round++) decoded = percentDecoded(decoded)
   if (/(^|[/\\])\.\.([/\\;\0]|$)/.test(decoded)) throw unusable(uri, 'its path hides a .. segment')
-  return {
-    kind: 'http',
-    uri: url.href,
-    origin: url.origin,
-    segments: segmentsOf(url.pathname).map(percentDecoded),
-    url
-  }
+  // Empty segments are sent, so they count: many servers take `//media/private` for `/private`.
+  const segments = url.pathname.replace(/\/$/, '').split('/').slice(1).map(percentDecoded)
+  return { kind: 'http', uri: url.href, origin: url.origin, segments, url }
 }
 
 export function percentDecoded(text: string): string {
