@@ -134,6 +134,25 @@ it('tells HTTP failures apart, and cuts a range that the server ignores', async 
   await assert.rejects(waiting, /the reader is closed/)
 })
 
+it('keeps a password out of a refusal, whatever characters it holds', async (t) => {
+  const read = reader(t, [])
+  const passwords = ['hush', 'hush/hush', 'hush/a/hush', 'hush?hush', 'hush#hush', 'hush@hush']
+  const uris = ['s3a://', 'oss://', 'https://', 'file://', '//'].flatMap((start) =>
+    passwords.map((password) => `${start}me:${password}@127.0.0.1/a`)
+  )
+  for (const uri of [
+    ...uris,
+    's3://me:12/hush@bucket/a',
+    's3://me:/hush@bucket/a',
+    'http://127.0.0.1?user=a@b&key=hush'
+  ]) {
+    await assert.rejects(read(uri), (error) => error.code === 'FORBIDDEN' && !error.message.includes('hush'), uri)
+  }
+  for (const uri of ['http://127.0.0.1:1/a@2x.png', 'http://[::1]:1/a@2x', 's3://bucket/a:b@c', 'file:///a:b@c?d']) {
+    await assert.rejects(read(uri), (error) => error.message.includes(uri), uri)
+  }
+})
+
 it('gives a place with no dot segment, or a clear refusal, for any URI', () => {
   const pieces = fc.array(fc.constantFrom('/', '/', '..', '.', 'a', 'ab', '%2e', '%2f', '\\', '?', '#', '@', ' ', '\n'))
   const root = fc.constantFrom('/a', 'file:///a', 's3://bucket/a', 'oss://bucket/a', 'http://127.0.0.1/a')

@@ -62,8 +62,18 @@ export function holds(root: Place, place: Place): boolean {
 
 /** For messages: without the parts of a URL that can hold a secret. */
 export function showUri(uri: string): string {
-  const bare = /^(\/|file:)/i.test(uri) ? uri : uri.replace(/\/\/[^/]*@/, '//').replace(/[?#].*$/s, '')
+  const isPath = /^(file:(\/\/(localhost)?)?)?\/(?!\/)/i.test(uri)
+  const bare = isPath ? uri : withoutUser(uri).replace(/[?#].*$/s, '')
   return JSON.stringify(bare.length > 300 ? `${bare.slice(0, 300)}...` : bare)
+}
+
+function withoutUser(uri: string): string {
+  const [start = '', authority = ''] = /^[^/]*\/\/(?=([^/?#]*))/.exec(uri) ?? []
+  const host = authority.slice(authority.lastIndexOf('@') + 1)
+  const isWebHost = /^https?:/i.test(uri) && /^([^:]*|\[.*\])(:\d+)?$/.test(host)
+  // A colon that marks no port starts a password that runs past the authority, as an AWS key with a `/` in it does.
+  const end = authority.includes(':') && !isWebHost ? uri.length : start.length + authority.length
+  return start + uri.slice(Math.max(start.length, uri.lastIndexOf('@', end) + 1))
 }
 
 function unusable(uri: string, reason: string): SourceError {
