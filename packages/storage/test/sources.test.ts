@@ -134,6 +134,29 @@ it('tells HTTP failures apart, and cuts a range that the server ignores', async 
   await assert.rejects(waiting, /the reader is closed/)
 })
 
+it('takes a key that the store cannot hold for a missing object, not for a fault of the store', async (t) => {
+  const answers = {
+    aws: [400, 'InvalidURI'],
+    minio: [400, 'XMinioInvalidObjectName'],
+    oss: [400, 'InvalidObjectName'],
+    proxy: [414, 'TooLong'],
+    expired: [400, 'ExpiredToken']
+  }
+  const { origin, requests } = await serve(t, ({ url }, response) => {
+    const [status, code] = answers[new URL(url, origin).pathname.split('/').at(-1)] ?? [400, 'BadRequest']
+    response.writeHead(status).end(`<Error><Code>${code}</Code><Message>No</Message></Error>`)
+  })
+  const store = { endpoint: origin, region: 'us-east-1', credentials: { accessKeyId: 'id', secretAccessKey: 'secret' } }
+  const sources = new Sources({ allow: ['s3://bucket'], timeoutMs: 60_000, storeOf: () => store })
+  t.after(() => sources.close())
+  const open = (key: string) => sources.open(`s3://bucket/${key}`, { offset: 0 })
+
+  await assert.rejects(open('猫'.repeat(342)), { code: 'MISSING' })
+  assert.deepEqual(requests, [])
+  for (const key of ['aws', 'minio', 'oss', 'proxy']) await assert.rejects(open(key), { code: 'MISSING' }, key)
+  await assert.rejects(open('expired'), { code: 'REFUSED' })
+})
+
 it('keeps a password out of a refusal, whatever characters it holds', async (t) => {
   const read = reader(t, [])
   const passwords = ['hush', 'hush/hush', 'hush/a/hush', 'hush?hush', 'hush#hush', 'hush@hush']

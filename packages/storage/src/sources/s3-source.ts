@@ -9,6 +9,8 @@ import { type Download, type OpenRange, SourceError, rangeHeader, rangedAnswer }
 
 /** The caller times the waits. A socket's own timer would also run while the caller is not reading. */
 const SOCKET_TIMEOUT_MS = 3_600_000
+const MAX_KEY_BYTES = 1024
+const BAD_KEY_ERRORS = ['KeyTooLongError', 'InvalidURI', 'InvalidObjectName', 'XMinioInvalidObjectName']
 
 /** One request reads an object, so that one which is replaced meanwhile is never a mix of two. */
 export class S3Source {
@@ -24,7 +26,7 @@ export class S3Source {
     signal: AbortSignal
   ): Promise<Download> {
     const missing = new SourceError('MISSING', `${showUri(uri)} does not exist`)
-    if (key === '') throw missing
+    if (key === '' || Buffer.byteLength(key) > MAX_KEY_BYTES) throw missing
     const command = new GetObjectCommand({ Bucket: bucket, Key: key, Range: rangeHeader(range) })
     try {
       const download = await this.#s3.callOnce(`read ${showUri(uri)}`, async (client) => {
@@ -34,7 +36,7 @@ export class S3Source {
           const answer = { contentRange: reply.ContentRange, contentLength: reply.ContentLength, body }
           return { uri, close: () => void body.destroy(), ...rangedAnswer(range, answer) }
         } catch (error) {
-          if (statusOf(error) === 404 || isNamed(error, 'KeyTooLongError')) return undefined
+          if (namesNoObject(error)) return undefined
           if (statusOf(error) !== 416) throw error
           return { uri, size: range.offset === 0 ? 0 : undefined, body: nothing(), close() {} }
         }
@@ -50,4 +52,10 @@ export class S3Source {
   close(): void {
     this.#s3.close()
   }
+}
+
+/** A key that cannot exist is the fault of whoever named it. Blamed on a table's own store, it would stall the table. */
+function namesNoObject(error: unknown): boolean {
+  const status = statusOf(error)
+  return status === 404 || status === 414 || BAD_KEY_ERRORS.some((name) => isNamed(error, name))
 }
