@@ -114,7 +114,7 @@ export class Reader {
     const steps = restWhenStalled(
       (from) => scan.walk(from, pace),
       start,
-      () => options['scan.order'] === 'log' && this.#lake.merges.isWanted
+      () => (options['scan.order'] === 'log' ? this.#lake.merges : this.#lake.files).isWanted
     )
     let position = start
     let left = options.limit ?? Infinity

@@ -22,6 +22,8 @@ const KEPT_SPLITS = 50_000
 const KEPT_ROW_BYTES = 32 << 20
 /** Files this small are what a commit brings to its followers, who then share one read of each. */
 const SMALL_FILE = { bytes: 128 << 10, rows: 8192 }
+/** With many more, the Parquet reader drops each one's pages after every batch, and decodes them again. */
+const OPEN_FILES = 6
 const MERGES = 2
 
 export interface PlanRequest {
@@ -34,6 +36,7 @@ export interface PlanRequest {
 
 /** Plans and reads the files of all tables. The Parquet reader limits what open files hold. */
 export class Lake {
+  readonly files = new Slots(OPEN_FILES)
   readonly merges = new Slots(MERGES)
   readonly #plans = new SharedLoads<Split[]>(KEPT_SPLITS, ({ length }) => length)
   readonly #rows = new SharedLoads<RecordBatch[]>(KEPT_ROW_BYTES, (batches) =>

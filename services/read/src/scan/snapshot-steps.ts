@@ -31,7 +31,8 @@ export async function* inBucketOrder(read: SnapshotRead): AsyncGenerator<Step> {
 
   for await (const { split, start } of splitsToRead(read, fields)) {
     let reached = start
-    for await (const whole of untilAborted(lake.read(table, split, fields), signal)) {
+    const batches = untilAborted(lake.read(table, split, fields), signal)
+    for await (const whole of isSmall([split]) ? batches : lake.files.hold(signal, batches)) {
       const first = Math.max(reached, within.row)
       const fresh = first > reached ? sliceRows(whole, first - reached) : whole
       reached += whole.numRows
