@@ -44,7 +44,10 @@ const orders = {
   options: { 'table.datalake.freshness': '2s', bucket: 4, 'bucket-key': 'order_key' }
 }
 const tables = { 'shop.orders': orders, 'shop.pictures': picturesTable(log) }
-writeFileSync(configFile, stringify({ warehouse: './warehouse', ...log.settings, tables }))
+writeFileSync(
+  configFile,
+  stringify({ warehouse: './warehouse', server: { listen: '127.0.0.1:0' }, ...log.settings, tables })
+)
 
 const inlet = spawnTethered([...inletCommand, 'run', '-c', configFile], ['ignore', 1, 'pipe'])
 const exited = once(inlet, 'exit')

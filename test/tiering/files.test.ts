@@ -55,7 +55,7 @@ describe('tiering files', () => {
 
   it('commits on SIGTERM long before the freshness is up', async (t) => {
     const { project } = setUp(t, { options: { 'target-file-size': '1kb' } }, numbered(600_000))
-    const worker = project.start(['run'])
+    const worker = project.start(['tier'])
     const bucket = join(project.tableDirectory('db.t'), 'bucket-0')
     await worker.until(
       'a file is written',
@@ -278,6 +278,18 @@ describe('bad records', () => {
 })
 
 describe('the command line', () => {
+  it('tiers and serves in one process, also while the only table is stopped', async (t) => {
+    const { project, configure } = setUp(t, { 'on-error': 'fail' }, [{ id: 1 }, 'broken', { id: 2 }])
+    const inlet = configure({}, { server: { listen: '127.0.0.1:0' } }).start(['run'])
+    await inlet.untilLogged(/stopped: bad record/)
+    const url = /"url":"([^"]+)"/.exec(inlet.stderr)![1]
+    assert.equal(await (await fetch(`${url}/v1/tables/db.t$lake/rows?columns=id`)).text(), '{"id":1}\n')
+
+    await project.ok('reset', 'db.t', '--to', '0:2', '--yes')
+    await inlet.untilLogged(/"epoch":2/)
+    assert.equal((await inlet.stop()).status, 0)
+  })
+
   it('answers bad usage with status 2 and the cause', async (t) => {
     const { project, configure } = setUp(t, {}, numbered(2))
     await project.tier()

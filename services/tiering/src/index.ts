@@ -1,5 +1,5 @@
 export { ResetError, type ResetPoint, planReset } from './reset.ts'
-export { tier } from './tier.ts'
+export { type TierOptions, tier } from './tier.ts'
 export { startWorkerThreads } from './work/pool.ts'
 export { loadRedisQueue } from './rounds/load-redis-queue.ts'
 export * from './inspect/index.ts'

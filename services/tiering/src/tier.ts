@@ -22,6 +22,8 @@ export interface TierOptions {
   logger: Logger
   /** Tier up to the ends seen at the start, commit, and return. */
   untilCaughtUp: boolean
+  /** Waits for a reset even when no table is left running. */
+  staysUp?: boolean
   /** Asks every table for a last commit. */
   signal: AbortSignal
 }
@@ -38,6 +40,9 @@ export async function tier(options: TierOptions): Promise<Map<string, string>> {
   const noneRunning = new AbortController()
   setMaxListeners(0, signal, noneRunning.signal)
   let running = enabledCount
+  const endIfIdle = () => {
+    if (running === 0 && (signal.aborted || !options.staysUp)) noneRunning.abort()
+  }
 
   async function supervise(definition: TableDefinition): Promise<void> {
     const name = formatTableName(definition.name)
@@ -50,7 +55,8 @@ export async function tier(options: TierOptions): Promise<Map<string, string>> {
       const table = new TableTiering(context, { untilCaughtUp })
       const reason = await table.run().finally(() => Promise.all([context.log.close(), context.group?.close()]))
       if (reason !== undefined) stopped.set(name, reason)
-      if (--running === 0) noneRunning.abort()
+      running--
+      endIfIdle()
       if (reason === undefined || untilCaughtUp || !(await table.waitForReset(noneRunning.signal))) break
       stopped.delete(name)
       running++
@@ -58,7 +64,8 @@ export async function tier(options: TierOptions): Promise<Map<string, string>> {
     await holding
   }
 
-  if (running === 0) noneRunning.abort()
+  signal.addEventListener('abort', endIfIdle)
+  endIfIdle()
   await Promise.all(options.tables.map(supervise))
   return stopped
 }

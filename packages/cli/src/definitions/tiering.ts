@@ -1,11 +1,9 @@
 import type { CommandSet } from './command-set.ts'
 
 export const tieringCommands: CommandSet = (command, configFile) => {
-  command('run', 'Run everything in one process. For now, that is tiering.', 'inlet run -c inlet.yaml').action(
-    async () => {
-      await (await import('../commands/tier.ts')).tierCommand(configFile(), {})
-    }
-  )
+  command('run', 'Tier every table and serve reads, in one process.', 'inlet run -c inlet.yaml').action(async () => {
+    await (await import('../commands/run.ts')).runCommand(configFile())
+  })
 
   command('tier', 'Tier every table in the configuration. SIGTERM commits and exits.', 'inlet tier --until-caught-up')
     .option('--until-caught-up', 'tier up to the ends seen at the start, commit and exit')
