@@ -151,3 +151,16 @@ it('lets followers share one fetch of the log and one read of each snapshot', as
   assert.equal(site.seen.paths.filter((path) => path.includes('manifest-list')).length, 1)
   assert.equal(site.seen.paths.filter((path) => path.endsWith('.parquet')).length, 1)
 })
+
+it('replays a rewind into records that the shared fetch still holds', async (t) => {
+  const site = await openSite(t, { tables: { 'db.t': PLAIN } })
+  site.append('a.jsonl', withIds(0, 3))
+  const follower = site.follow('db.t')
+  await follower.untilRows(3)
+  await site.tier()
+  await site.reset('earliest')
+  await follower.untilSnapshot(2)
+  site.append('a.jsonl', withIds(3, 4))
+  await follower.until('the new record came', () => idsOf(follower.rows).includes(3))
+  assert.deepEqual(idsOf(follower.rows), [0, 1, 2, 0, 1, 2, 3])
+})

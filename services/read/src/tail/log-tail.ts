@@ -62,6 +62,7 @@ export class LogTail {
 
   subscribe(): Subscription {
     let feed: Feed | undefined
+    let lastPlace: Place | undefined
     let number = 0
     const moveTo = (next: Feed | undefined) => {
       if (next) next.readers++
@@ -73,6 +74,9 @@ export class LogTail {
       next: (place) => {
         const best = this.#feedFor(place, feed)
         if (best !== feed) moveTo(best)
+        // One place only moves forward. The next may lie before it, after a reset.
+        if (place !== lastPlace) number = 0
+        lastPlace = place
         try {
           const found = best.next(place, number)
           number = found.number
