@@ -4,6 +4,7 @@ import { mkdirSync, readFileSync, readdirSync, truncateSync, writeFileSync } fro
 import { dirname, join } from 'node:path'
 import { it } from 'node:test'
 import { pathToFileURL } from 'node:url'
+import { commit, liveFiles } from '@inlet/paimon'
 import { idsOf, openSite } from './site.ts'
 
 const PNG = Buffer.concat([Buffer.from('89504e470d0a1a0a', 'hex'), Buffer.from('and so on')])
@@ -124,3 +125,16 @@ it('saves blobs as files whose paths no value or name chooses', async (t) => {
   assert.equal(readdirSync(directory).filter((name) => name.endsWith('.png')).length, 2)
   assert.equal((await site.project.run('read', 'db.t', '--blobs-to', directory)).status, 2)
 })
+
+for (const hasExpired of [false, true])
+  it(`takes no replaced columns for new rows when their parent ${hasExpired ? 'has expired' : 'is kept'}`, async (t) => {
+    const site = await withPayloads(t)
+    const table = await site.table()
+    const files = await liveFiles(table, (await table.snapshots.latest())!)
+    const rows = files.find(({ file }) => file.name.endsWith('.parquet'))!
+    const entries = [{ ...rows, file: { ...rows.file, level: 1 } }]
+    await commit(table, 'other', async () => ({ kind: 'APPEND', entries }))
+    await site.tier()
+    if (hasExpired) site.expireBefore(2)
+    assert.deepEqual(await site.ids('db.t', { 'incremental-between': [1, 3], columns: ['id'] }), [4, 5, 6, 7])
+  })

@@ -11,7 +11,8 @@ import {
   netEntries,
   readManifestList,
   readSplit,
-  splitsOf
+  splitsOf,
+  tracksRows
 } from '@inlet/paimon'
 import { comparePartitions } from '@inlet/paimon/query'
 import type { RecordBatch } from 'apache-arrow'
@@ -30,7 +31,7 @@ export interface PlanRequest {
   snapshot: Snapshot
   scope: 'all' | 'changes'
   sortPartitions: boolean
-  /** Of the changes, leaves out files that only rewrite columns of rows below this id. */
+  /** Of the changes, leaves out files that only rewrite columns of rows below this id. By default it is looked up. */
   nextRowId?: number
 }
 
@@ -45,7 +46,7 @@ export class Lake {
 
   /** A cursor counts rows in this order, so no release may change it. */
   plan(table: Table, request: PlanRequest): Promise<Split[]> {
-    const { snapshot, scope, sortPartitions, nextRowId = 0 } = request
+    const { snapshot, scope, sortPartitions, nextRowId } = request
     const key = [table.directory, snapshot.deltaManifestList, scope, sortPartitions, nextRowId].join('\n')
     return this.#plans.get(key, async () => {
       const entries = scope === 'all' ? await liveFiles(table, snapshot) : await addedFiles(table, snapshot, nextRowId)
@@ -83,7 +84,8 @@ export function isSmall(splits: readonly Split[]): boolean {
 }
 
 /** As Java plans them: partitions as they first appear, and each bucket's files in manifest order. */
-async function addedFiles(table: Table, snapshot: Snapshot, nextRowId: number): Promise<ManifestEntry[]> {
+async function addedFiles(table: Table, snapshot: Snapshot, known: number | undefined): Promise<ManifestEntry[]> {
+  const nextRowId = known ?? (await endOfOlderRows(table, snapshot))
   const manifests = await readManifestList(table, snapshot.deltaManifestList, snapshot.deltaManifestListSize)
   const partitions = new Map<string, ManifestEntry[]>()
   for (const entry of await netEntries(table, manifests)) {
@@ -92,4 +94,12 @@ async function addedFiles(table: Table, snapshot: Snapshot, nextRowId: number): 
     if (!partitions.get(key)?.push(entry)) partitions.set(key, [entry])
   }
   return [...partitions.values()].flatMap((entries) => entries.sort((left, right) => left.bucket - right.bucket))
+}
+
+/** Stands in for the `nextRowId` of a parent that has expired. */
+async function endOfOlderRows(table: Table, snapshot: Snapshot): Promise<number> {
+  if (!tracksRows(table.schema)) return 0
+  const manifests = await readManifestList(table, snapshot.baseManifestList, snapshot.baseManifestListSize)
+  const entries = await netEntries(table, manifests)
+  return entries.reduce((end, { file }) => Math.max(end, (file.firstRowId ?? -Infinity) + file.rowCount), 0)
 }
