@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { it } from 'node:test'
 import { Router, arrowSchema, buildColumn, commit, encodeRowGroup, makeBatch, writeDataFile } from '@inlet/paimon'
 import { seededRandom } from '../support/random.ts'
-import { SCATTERED, appendScattered, assertOrdered, idsOf, openSite, range, sorted, withIds } from './site.ts'
+import { SCATTERED, appendScattered, assertOrdered, collect, idsOf, openSite, range, sorted, withIds } from './site.ts'
 
 const PLAIN = { source: { files: ['a.jsonl'] }, columns: { id: 'INT' } }
 
@@ -163,4 +163,25 @@ it('replays a rewind into records that the shared fetch still holds', async (t) 
   site.append('a.jsonl', withIds(3, 4))
   await follower.until('the new record came', () => idsOf(follower.rows).includes(3))
   assert.deepEqual(idsOf(follower.rows), [0, 1, 2, 0, 1, 2, 3])
+})
+
+it('fails when the first commit holds records from before where the log was entered', async (t) => {
+  const site = await openSite(t, { tables: { 'db.t': PLAIN } })
+  const { openLog } = site.warehouse
+  // As if retention had removed two records that tiering had already fetched.
+  site.warehouse.openLog = (definition) => {
+    const log = openLog(definition)
+    const whole = log.describe.bind(log)
+    const describe = async () => {
+      const found = await whole()
+      return { ...found, buckets: found.buckets.map((bucket) => ({ ...bucket, earliest: 2 })) }
+    }
+    return Object.assign(log, { describe })
+  }
+  site.append('a.jsonl', withIds(0, 4))
+  const early = site.client.rows('db.t')
+  assert.deepEqual(idsOf(await collect(early)), [2, 3])
+  await site.tier()
+  await assert.rejects(site.ids('db.t', { cursor: early.cursor }), { code: 'LOG_GAP', message: /at offset 2/ })
+  assert.deepEqual(await site.ids('db.t'), [0, 1, 2, 3])
 })

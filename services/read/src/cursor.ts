@@ -11,6 +11,8 @@ const natural = z.int().nonnegative()
 
 const logPosition = z.object({
   offset: natural,
+  /** Where the read entered this log bucket, if the table had no progress then. */
+  firstOffset: natural.optional(),
   leaderEpoch: z.int32().optional(),
   prefix: z.object({ bytes: natural, crc: z.int() }).optional()
 })

@@ -12,8 +12,8 @@ import type { Step } from './step.ts'
 
 export interface LogRead {
   subscription: Subscription
-  /** Where the lake ends. */
-  base: { sourceId: string; positions: readonly LogPosition[] }
+  /** Where the lake ends, or with `isGuess`, where tiering is expected to begin. */
+  base: { sourceId: string; positions: readonly LogPosition[]; isGuess?: boolean }
   /** Where to stop in a log bucket: 0 for one that is not wanted. */
   endOf(bucket: number): number
   /** For a batch read, how many log buckets there are. */
@@ -63,8 +63,11 @@ export async function* logSteps(read: LogRead, start: Position): AsyncGenerator<
 }
 
 function stepOver(read: LogRead, before: Position, run: Run, from: number, next: LogPosition): Step {
-  const { sourceId } = read.base
-  const position = advanceInLog(before, sourceId, run.bucket, next)
+  const { sourceId, isGuess } = read.base
+  const reached = before.ahead?.positions.at(run.bucket)
+  const firstOffset = isGuess ? (reached ? reached.firstOffset : from) : undefined
+  const advanceTo = (to: LogPosition) => advanceInLog(before, sourceId, run.bucket, { ...to, firstOffset })
+  const position = advanceTo(next)
   const [start, end] = [from, next.offset].map((offset) => indexOfFirst(run.offsets, 0, offset))
   if (!run.batch || start === end) return { position }
 
@@ -76,7 +79,7 @@ function stepOver(read: LogRead, before: Position, run: Run, from: number, next:
 
   const positionAfter = (count: number) => {
     const row = start + (chosen ? chosen[count - 1] : count - 1)
-    return advanceInLog(before, sourceId, run.bucket, inside(run, run.offsets[row] + 1))
+    return advanceTo(inside(run, run.offsets[row] + 1))
   }
   return { position, rows: { batch: chosen ? takeRows(fresh, chosen) : fresh, positionAfter, sourceId } }
 }

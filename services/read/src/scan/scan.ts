@@ -202,7 +202,7 @@ export class Scan {
       at && at.offset < (first?.positions.at(bucket)?.offset ?? 0)
     if (position.ahead?.positions.some(isBefore))
       throw new LogError('GAP', 'the log no longer starts at or before the position that was reached in it')
-    return first
+    return first && { ...first, isGuess: true }
   }
 }
 

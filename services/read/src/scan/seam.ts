@@ -9,6 +9,8 @@ import { ReadError } from '../errors.ts'
 import type { LogTail } from '../tail/log-tail.ts'
 import type { TableWatch } from './table-watch.ts'
 
+type Reached = LogPosition & { firstOffset?: number }
+
 /** The position at the start of the next snapshot's changes. */
 export async function enterSnapshot(
   watch: TableWatch,
@@ -22,6 +24,7 @@ export async function enterSnapshot(
 
   const ahead = position.ahead?.sourceId === state.epoch.sourceId ? position.ahead : undefined
   const isReset = position.epoch !== undefined && position.epoch !== state.epoch.id
+  if (ahead && position.epoch === undefined) assertNothingBefore(watch, ahead.positions, state)
   if (ahead && isReset) await assertNotRewound(watch, ahead.positions, next, state)
   for (const [bucket, reached] of ahead?.positions.entries() ?? []) {
     // Only an election can put other records at the offsets that were read, and the lake would hide that.
@@ -42,12 +45,23 @@ export function leaveSnapshot(position: Position, snapshot: Snapshot, state: Sta
   return { ...left, ahead: positions.some(Boolean) ? { ...position.ahead, positions } : undefined }
 }
 
-export function advanceInLog(position: Position, sourceId: string, bucket: number, next: LogPosition): Position {
+export function advanceInLog(position: Position, sourceId: string, bucket: number, next: Reached): Position {
   const old = position.ahead?.positions ?? []
   const positions = Array.from({ length: Math.max(old.length, bucket + 1) }, (_, index) =>
     index === bucket ? next : (old.at(index) ?? null)
   )
   return { ...position, ahead: { sourceId, positions } }
+}
+
+/** Tiering's first commit may hold records that retention had removed by the time the read began. */
+function assertNothingBefore(watch: TableWatch, ahead: readonly (Reached | null)[], state: State): void {
+  for (const [bucket, { firstOffset }] of state.buckets.entries()) {
+    const entered = ahead.at(bucket)?.firstOffset
+    if (entered === undefined || entered <= firstOffset) continue
+    const start = `was first tiered from offset ${firstOffset} of log bucket ${bucket}`
+    const stake = `this read began before that commit, at offset ${entered}`
+    throw new ReadError('LOG_GAP', `${formatTableName(watch.table.name)} ${start}, and ${stake}. Start a new read`)
+  }
 }
 
 /** After a reset to an earlier offset, nothing says whether the offsets that come round again hold the same records. */
