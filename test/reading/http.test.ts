@@ -4,6 +4,7 @@ import { execFile } from 'node:child_process'
 import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
 import { get } from 'node:http'
+import { connect } from 'node:net'
 import { join } from 'node:path'
 import { it } from 'node:test'
 import { fileURLToPath } from 'node:url'
@@ -178,4 +179,20 @@ it('limits its streams, frees a closed one, and tells the others when it stops',
 
   await site.server.close()
   assert.match(await staying.text(), /event: error\ndata: .*"code":"UNAVAILABLE"/)
+})
+
+it('frees every stream that a closed connection had asked for', async (t) => {
+  const site = await openSite(t, { tables: { 'db.t': PLAIN } }, { maxStreams: 2 })
+  const path = '/v1/tables/db.t/rows?follow=true'
+  const socket = connect(Number(new URL(site.server.url).port), '127.0.0.1')
+  socket.write(`GET ${path} HTTP/1.1\r\nHost: localhost\r\n\r\n`.repeat(2))
+  await once(socket, 'data')
+  await assertProblem(site.get(path), 429, 'TOO_MANY_STREAMS')
+  socket.destroy()
+  // Kept, since collecting a response closes it.
+  const held = []
+  await until('two streams are open', async () => {
+    held.push(await site.get(path))
+    return held.filter(({ ok }) => ok).length === 2
+  })
 })

@@ -25,11 +25,17 @@ export class Streams {
     const control = new AbortController()
     setMaxListeners(0, control.signal)
     const leave = () => control.abort(new ReadError('UNAVAILABLE', 'the client has left'))
-    if (reply.raw.destroyed) leave()
+    // The connection too, since a response that is queued behind another on it hears of no close.
+    const { socket } = reply.request.raw
+    if (reply.raw.destroyed || socket.destroyed) leave()
     reply.raw.once('close', leave)
+    socket.setMaxListeners(0).once('close', leave)
     const responding = respond(control.signal)
     this.#open.set(control, responding)
-    await responding.finally(() => this.#open.delete(control))
+    await responding.finally(() => {
+      socket.off('close', leave)
+      this.#open.delete(control)
+    })
   }
 
   async stop(): Promise<void> {
