@@ -185,3 +185,13 @@ it('fails when the first commit holds records from before where the log was ente
   await assert.rejects(site.ids('db.t', { cursor: early.cursor }), { code: 'LOG_GAP', message: /at offset 2/ })
   assert.deepEqual(await site.ids('db.t'), [0, 1, 2, 3])
 })
+
+it('resumes a read of hundreds of log buckets', async (t) => {
+  const files = range(0, 300).map((index) => `${index}.jsonl`)
+  const site = await openSite(t, { tables: { 'db.t': { ...PLAIN, source: { files } } } })
+  for (const [id, file] of files.entries()) site.append(file, [{ id }])
+  const read = site.client.rows('db.t')
+  assert.equal((await collect(read)).length, 300)
+  site.append(files[7], [{ id: 300 }])
+  assert.deepEqual(await site.ids('db.t', { cursor: read.cursor }), [300])
+})

@@ -1,11 +1,15 @@
 // Cursors are stored in consumer files and by clients, so every later release must read what this one writes.
 import { createHash } from 'node:crypto'
+import { deflateSync, inflateSync } from 'node:zlib'
 import { type Snapshot, type TableName, formatTableName } from '@inlet/paimon'
 import { z } from 'zod'
 import { ReadError } from './errors.ts'
 
 const VERSION = '1'
 export const MAX_CURSOR_LENGTH = 64 * 1024
+/** A cursor travels in headers, where clients and proxies allow only a few KiB. */
+const DEFLATE_ABOVE_BYTES = 2048
+const MAX_JSON_BYTES = 1 << 20
 
 const natural = z.int().nonnegative()
 
@@ -62,7 +66,8 @@ export function tableDigest(name: TableName): string {
 
 /** `version.body.checksum`, safe in a URL. The checksum finds damage; it is no signature. */
 export function formatCursor(value: Cursor): string {
-  const body = Buffer.from(JSON.stringify(value)).toString('base64url')
+  const json = Buffer.from(JSON.stringify(value))
+  const body = (json.length > DEFLATE_ABOVE_BYTES ? deflateSync(json, { level: 1 }) : json).toString('base64url')
   return `${VERSION}.${body}.${digest(body)}`
 }
 
@@ -88,7 +93,9 @@ export function neededSnapshot({ snapshot, within }: Position): number {
 
 function decode(body: string): unknown {
   try {
-    return JSON.parse(Buffer.from(body, 'base64url').toString())
+    const bytes = Buffer.from(body, 'base64url')
+    const isPlain = bytes.toString('latin1', 0, 1) === '{'
+    return JSON.parse((isPlain ? bytes : inflateSync(bytes, { maxOutputLength: MAX_JSON_BYTES })).toString())
   } catch {
     return undefined
   }

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { it } from 'node:test'
 import fc from 'fast-check'
 import { BlobLinks, LINK_LIFE_MS } from '../src/blobs/links.ts'
-import { digest, formatCursor, parseCursor, tableDigest } from '../src/cursor.ts'
+import { MAX_CURSOR_LENGTH, digest, formatCursor, parseCursor, tableDigest } from '../src/cursor.ts'
 import { Access } from '../src/http/access.ts'
 import { parseReadOptions, readOptionsSchema } from '../src/options.ts'
 
@@ -44,6 +44,12 @@ it('refuses a cursor whose checksum is right and whose position is not one', () 
     assert.throws(() => parseCursor(`1.${body}.${digest(body)}`, TABLE), INVALID)
   })
   fc.assert(property, { seed: 1 })
+})
+
+it('refuses a cursor that inflates beyond all need', () => {
+  const text = formatCursor({ ...CURSOR, query: 'q'.repeat(2 << 20) })
+  assert.ok(text.length < MAX_CURSOR_LENGTH)
+  assert.throws(() => parseCursor(text, TABLE), INVALID)
 })
 
 it('takes or refuses any option text, and never fails otherwise', () => {
