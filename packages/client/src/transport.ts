@@ -17,7 +17,12 @@ export class Transport {
 
   constructor({ url, token, fetch: custom }: ClientOptions) {
     this.#base = new URL(url.endsWith('/') ? url : `${url}/`)
-    this.#token = token
+    // fetch would refuse these too, but it repeats them in its message.
+    if (this.#base.username || this.#base.password)
+      throw new TypeError('url cannot hold a user or password. Give token')
+    if (token !== undefined && !/^[\x21-\x7e]*$/.test(token.trim()))
+      throw new TypeError('token must be printable ASCII with no spaces')
+    this.#token = token?.trim()
     this.#fetch = custom ?? ((...request) => fetch(...request))
   }
 

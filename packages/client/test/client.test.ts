@@ -77,3 +77,11 @@ it('keeps every digit of a BIGINT, and all else as JSON.parse has it', () => {
   })
   fc.assert(property, { seed: 1 })
 })
+
+it('refuses a secret that cannot be sent, without repeating it', () => {
+  for (const options of [{ url: 'http://me:hush@127.0.0.1:1' }, { url: 'http://127.0.0.1:1', token: 'hush\nhush' }])
+    assert.throws(
+      () => new InletClient(options),
+      (error) => error instanceof TypeError && !error.message.includes('hush')
+    )
+})
