@@ -196,3 +196,10 @@ it('frees every stream that a closed connection had asked for', async (t) => {
     return held.filter(({ ok }) => ok).length === 2
   })
 })
+
+it('gives a large float as a float', async (t) => {
+  const site = await openSite(t, { tables: { 'db.t': { ...PLAIN, columns: { wide: 'DOUBLE', narrow: 'FLOAT' } } } })
+  const row = { wide: -1.2345678901234567e20, narrow: 1e17 }
+  site.append('a.jsonl', [row])
+  assert.deepEqual(await site.rows('db.t', { columns: ['wide', 'narrow'] }), [row])
+})

@@ -72,7 +72,7 @@ function atomJson(type: DataType, value: Datum): string {
     case 'DOUBLE':
       if (!Number.isFinite(value)) return `"${value}"`
       if (Object.is(value, -0)) return '-0.0'
-      return String(type.kind === 'FLOAT' ? shortestFloat(Number(value)) : value)
+      return floatJson(type.kind === 'FLOAT' ? shortestFloat(Number(value)) : Number(value))
     case 'DECIMAL':
       return `"${formatDecimal(value as bigint, type.scale)}"`
     case 'DATE':
@@ -86,6 +86,11 @@ function atomJson(type: DataType, value: Datum): string {
     default:
       return String(value)
   }
+}
+
+/** Written out in full, a large float would pass for an exact whole number, which it is not. */
+function floatJson(value: number): string {
+  return Math.abs(value) > Number.MAX_SAFE_INTEGER ? value.toExponential() : String(value)
 }
 
 /** The fewest digits that read back as this 32-bit float: 0.1, not 0.10000000149011612. */
