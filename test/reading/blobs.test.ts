@@ -138,3 +138,8 @@ for (const hasExpired of [false, true])
     if (hasExpired) site.expireBefore(2)
     assert.deepEqual(await site.ids('db.t', { 'incremental-between': [1, 3], columns: ['id'] }), [4, 5, 6, 7])
   })
+
+it('counts a row once, whatever its blobs', async (t) => {
+  const site = await withPayloads(t)
+  assert.equal((await site.client.describeTable('db.t')).snapshot?.rowCount, PAYLOADS.length)
+})

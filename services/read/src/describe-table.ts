@@ -1,6 +1,7 @@
-import { formatTableName, formatType, watermarkColumn } from '@inlet/paimon'
+import { type Snapshot, type Table, formatTableName, formatType, tracksRows, watermarkColumn } from '@inlet/paimon'
 import { maskSecrets } from '@inlet/paimon/query'
 import { z } from 'zod'
+import type { Lake } from './scan/lake.ts'
 import { hasSystemColumns } from './scan/selection.ts'
 import type { OpenTable } from './tables.ts'
 
@@ -16,7 +17,7 @@ export const tableDescription = z.object({
     .object({
       id: z.number(),
       commitTime: z.number().describe('Epoch milliseconds.'),
-      rowCount: z.number().nullable().describe("Paimon's totalRecordCount, in which each blob column counts again."),
+      rowCount: z.number().nullable(),
       watermark: z.number().nullable().describe('Epoch milliseconds.')
     })
     .nullable(),
@@ -25,7 +26,10 @@ export const tableDescription = z.object({
     .nullable()
 })
 
-export async function describeTable({ watch, tail }: OpenTable): Promise<z.output<typeof tableDescription>> {
+export async function describeTable(
+  lake: Lake,
+  { watch, tail }: OpenTable
+): Promise<z.output<typeof tableDescription>> {
   const { table, latest } = watch
   const { fields, partitionKeys, primaryKeys, options } = table.schema
   const isTiered = hasSystemColumns(table)
@@ -42,7 +46,7 @@ export async function describeTable({ watch, tail }: OpenTable): Promise<z.outpu
       ? {
           id: latest.id,
           commitTime: latest.timeMillis,
-          rowCount: latest.totalRecordCount ?? null,
+          rowCount: await countRows(lake, table, latest),
           watermark: latest.watermark === undefined ? null : Number(latest.watermark)
         }
       : null,
@@ -50,4 +54,11 @@ export async function describeTable({ watch, tail }: OpenTable): Promise<z.outpu
       ? { epoch: state.epoch.number, offsets: state.buckets.map(({ position }) => position.offset) }
       : null
   }
+}
+
+/** Paimon's own count has a row again for each blob column, and for each file that replaces columns. */
+async function countRows(lake: Lake, table: Table, snapshot: Snapshot): Promise<number | null> {
+  if (!tracksRows(table.schema)) return snapshot.totalRecordCount ?? null
+  const splits = await lake.plan(table, { snapshot, scope: 'all', sortPartitions: false })
+  return splits.reduce((sum, { main }) => sum + main.file.rowCount, 0)
 }

@@ -43,7 +43,7 @@ export class Reader {
   }
 
   async describeTable(name: string): ReturnType<typeof describeTable> {
-    return describeTable(await this.#tables.open(parsePlainName(name)))
+    return describeTable(this.#lake, await this.#tables.open(parsePlainName(name)))
   }
 
   async read(text: string, options: ReadOptions, context: ReadContext): Promise<Read> {
