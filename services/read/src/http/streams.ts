@@ -1,5 +1,6 @@
 import { once, setMaxListeners } from 'node:events'
 import type { ServerResponse } from 'node:http'
+import { enrolStream } from '@inlet/paimon/query'
 import type { FastifyReply } from 'fastify'
 import { ReadError } from '../errors.ts'
 import type { Chunk } from '../output/formats.ts'
@@ -30,7 +31,7 @@ export class Streams {
     if (reply.raw.destroyed || socket.destroyed) leave()
     reply.raw.once('close', leave)
     socket.setMaxListeners(0).once('close', leave)
-    const responding = respond(control.signal)
+    const responding = respond(control.signal).finally(enrolStream())
     this.#open.set(control, responding)
     await responding.finally(() => {
       socket.off('close', leave)

@@ -17,6 +17,7 @@ const STALLED_MILLIS = 1000
 const WORKING_BYTES = 40 * MIB
 
 let readers = 0
+let streams = 0
 let costlyReaders = 0
 let waitingBytes = 0
 let workingBytes = 0
@@ -29,7 +30,7 @@ export interface Allowance {
 }
 
 export function allowance(): Allowance {
-  const batchBytes = Math.min(BATCH_BYTES.most, Math.max(BATCH_BYTES.least, BATCHES_BYTES / readers))
+  const batchBytes = Math.min(BATCH_BYTES.most, Math.max(BATCH_BYTES.least, BATCHES_BYTES / Math.max(readers, streams)))
   const readsAhead = readers <= FEW_READERS
   return { batchBytes, readsAhead, windowBytes: readsAhead ? 8 * MIB : MIB }
 }
@@ -39,6 +40,17 @@ export function enrol(): () => void {
   readers++
   return () => {
     readers--
+  }
+}
+
+/**
+ * Counts a long-lived consumer until the result is called. A suspended generator keeps the last batch that went
+ * through it, also between files, so batches get smaller as there are more of them.
+ */
+export function enrolStream(): () => void {
+  streams++
+  return () => {
+    streams--
   }
 }
 
