@@ -8,6 +8,8 @@ import { Intake, type IntakeOptions } from './intake.ts'
 import type { Rounds } from './rounds/rounds.ts'
 
 const POLL = { maxBytes: 4 * 1024 * 1024, maxWaitMs: 500 }
+const SMALL_FETCH_BYTES = 512 * 1024
+const LONGEST_GATHER_MS = 40
 /** A commit waits this long to learn which log buckets are idle. Without an answer, none is. */
 const DESCRIBE_WAIT_MS = 1000
 const LAST_DESCRIBE_WAIT_MS = 10_000
@@ -113,7 +115,10 @@ export class Session {
     try {
       // Polls once even with nothing to read, since that is when a reader checks its positions.
       do {
-        for (const chunk of await this.#reader.poll(this.#isCaughtUp() ? { ...POLL, maxWaitMs: 0 } : POLL)) {
+        const chunks = await this.#reader.poll(this.#isCaughtUp() ? { ...POLL, maxWaitMs: 0 } : POLL)
+        // Counted first, since the buffers move to other threads.
+        const bytes = chunks.reduce((sum, { payload }) => sum + (payload?.bytes.length ?? 0), 0)
+        for (const chunk of chunks) {
           await intake.ready()
           if (intake.segment.isFull && this.#isFetching) {
             this.#cutAlarm.ringWithin(0)
@@ -127,12 +132,20 @@ export class Session {
           overdue = undefined
           this.#cutAlarm.ringWithin(0)
         }
+        await this.#letRecordsGather(bytes)
       } while (this.#isFetching && intake.fault === undefined && !this.#isCaughtUp())
     } catch (error) {
       this.#fetchFault = error
     } finally {
       this.#stopFetching()
     }
+  }
+
+  /** Near the log's end, fetches would bring a few records each, and each costs about as much as a full one. */
+  async #letRecordsGather(bytes: number): Promise<void> {
+    const { runtime, definition } = this.#context
+    if (bytes === 0 || bytes >= SMALL_FETCH_BYTES || this.#options.ends) return
+    await runtime.sleep(Math.min(definition.freshnessMs / 25, LONGEST_GATHER_MS), this.#ended.signal)
   }
 
   #isCaughtUp(): boolean {
@@ -168,7 +181,7 @@ export class Session {
     const { runtime, definition } = this.#context
     const { rounds } = this.#options
     // A little early, since a record also spends time on its way here.
-    const interval = definition.freshnessMs - Math.min(definition.freshnessMs / 20, 1000)
+    const interval = definition.freshnessMs - Math.min(definition.freshnessMs / 10, 1000)
     let lastCut = runtime.now()
     this.#cutAlarm.ringWithin(interval)
 
