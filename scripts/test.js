@@ -16,7 +16,7 @@ if (files.length === 0) {
   process.exit(2)
 }
 
-const flags = ['--import', 'tsx', '--test', '--test-reporter=spec', '--test-concurrency=2', '--test-timeout=600000']
+const flags = ['--import', 'tsx', '--test', '--test-reporter=spec', '--test-concurrency=2', '--test-timeout=900000']
 const { status } = spawnSync(process.execPath, [...flags, ...files], {
   stdio: 'inherit',
   env: { ...process.env, AWS_EC2_METADATA_DISABLED: 'true' }

@@ -14,6 +14,13 @@ import { tableDefinitions } from './tables.ts'
 const FAULTY_MS = 12_000
 const RECOVERY_MS = 60_000
 
+/** Each seed aims a crash at one of these, beside those that fall at random. */
+export const COMMIT_STEPS = ['data', 'manifest', 'manifest-list', 'snapshot', 'LATEST', 'consumer']
+  .flatMap((file) =>
+    ['', 'errors '].map((table) => `${file === 'snapshot' ? 'createIfAbsent' : 'write'} ${table}${file}`)
+  )
+  .flatMap((write) => [`before ${write}`, `after ${write}`])
+
 const definitions = await tableDefinitions()
 // Loading the encoder takes real time, which would let virtual time run ahead in the first seed.
 await import('parquet-wasm/node')
@@ -54,8 +61,10 @@ export async function simulate(seed: number, { hasFaults = true, trace }: Simula
   const faults = {
     rate: hasFaults ? pick([0, 0.004, 0.02]) : 0,
     atStep(process: Process, step: string) {
-      if (!isFaulty || !chance(/write|create/.test(step) ? crashRate * 2 : crashRate / 4)) return
-      if (chance(0.5)) return freeze(process, step)
+      if (!isFaulty) return
+      const isAimedAt = step === COMMIT_STEPS[seed % COMMIT_STEPS.length] && !crashSteps.has(step) && chance(0.5)
+      if (!isAimedAt && !chance(/write|create/.test(step) ? crashRate * 2 : crashRate / 4)) return
+      if (!isAimedAt && chance(0.5)) return freeze(process, step)
       crashSteps.add(step)
       kill(process, step)
     }

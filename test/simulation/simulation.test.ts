@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { describe, it } from 'node:test'
 import { fileURLToPath } from 'node:url'
 import { run } from '../stack/processes.ts'
-import { simulate } from './simulate.ts'
+import { COMMIT_STEPS, simulate } from './simulate.ts'
 import { FRESHNESS_MS } from './tables.ts'
 
 const SEEDS = 300
@@ -19,12 +19,8 @@ describe('the simulation', () => {
       assert.deepEqual(violations, [], `${violations[0]}\nReplay it with: npm run chaos -- --seed ${seed}`)
       for (const step of crashSteps) crashes.add(step)
     }
-    const writes = ['data', 'manifest', 'manifest-list', 'snapshot', 'LATEST', 'consumer'].flatMap((file) =>
-      ['', 'errors '].map((table) => `${file === 'snapshot' ? 'createIfAbsent' : 'write'} ${table}${file}`)
-    )
-    const steps = writes.flatMap((write) => [`before ${write}`, `after ${write}`])
     assert.deepEqual(
-      steps.filter((step) => !crashes.has(step)),
+      COMMIT_STEPS.filter((step) => !crashes.has(step)),
       []
     )
   })
