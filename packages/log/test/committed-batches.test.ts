@@ -37,6 +37,13 @@ async function play(moves: [number, string][]) {
 }
 
 describe('takeCommittedBatches', () => {
+  it('leaves batches past the stable end that the answer states for the next fetch', async () => {
+    const batches = [await batch(0, [{ value: 'a' }]), await batch(1, [{ value: 'b' }])]
+    const { chunk, fault } = take(Buffer.concat(batches), 0, 1)
+    assert.deepEqual([chunk?.next.offset, fault], [1, undefined])
+    assert.deepEqual(take(batches[1], 1, 1), { fault: undefined })
+  })
+
   it('delivers exactly the committed records, however fetches start and are cut', async () => {
     const move = fc.tuple(fc.nat(3), fc.constantFrom('write', 'write', 'commit', 'abort'))
     const input = fc.tuple(

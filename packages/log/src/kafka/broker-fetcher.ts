@@ -100,7 +100,8 @@ export class BrokerFetcher {
 
     const { maxBatchBytes } = this.#options
     const { chunk, fault: found } = takeCommittedBatches(fetched, position, maxBatchBytes)
-    const fault = found ?? (servedFirst && !chunk ? explainStall(fetched, position, maxBatchBytes) : undefined)
+    const isStalled = servedFirst && !chunk && position.offset < fetched.lastStable
+    const fault = found ?? (isStalled ? explainStall(fetched, position, maxBatchBytes) : undefined)
     if (!fault) return { chunk }
     return { chunk, fault: new LogError(fault.code, `${subject}: ${fault.message}`, { resumeAt: fault.resumeAt }) }
   }

@@ -35,6 +35,8 @@ export function takeCommittedBatches(fetched: FetchedPartition, from: Position, 
   let fault: LogError | undefined
 
   for (let at = 0, end; at + MAGIC_AT < batches.length; at = end) {
+    // A broker notes the stable end before it reads, so an answer can hold later batches. The next one vouches for them.
+    if (offset >= fetched.lastStable) break
     end = at + batchSize(batches, at)
     fault = checkBatch(fetched, at, offset)
     if (fault) break
