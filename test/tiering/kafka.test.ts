@@ -128,6 +128,8 @@ describe('tiering Kafka', await needs('kafka', 'python'), () => {
 
     assert.equal(await tiered(1, event('2025-01-01T10:00:00.000999', 0)), undefined)
     assert.equal(await tiered(2, event('2025-01-01T09:00:00', 1)), Date.parse('2025-01-01T08:59:55Z'))
+    // The worker counts late rows by a watermark only once its commit is over.
+    await worker.untilLogged(/"watermark":"2025-01-01T08:59:55/)
     assert.equal(await tiered(4, event('2020-01-01', 1), event('2999-01-01', 1)), Date.parse('2025-01-01T08:59:55Z'))
     await worker.untilLogged(/"late":1/)
     await worker.stop()
