@@ -54,12 +54,23 @@ export interface ReadResult {
 }
 
 export interface WriteRequest extends TableAddress {
-  /** Name to Paimon type string. With `partitionKeys` and `options`, only used when the table is absent. */
+  /** Name to Paimon type string. With the keys and `options`, only used when the table is absent. */
   columns: Record<string, string>
   partitionKeys?: string[]
+  primaryKeys?: string[]
   options?: Record<string, string>
-  /** The rows of each commit. A column left out is null. */
+  /**
+   * The rows of each commit. A column left out is null. For Java, a row may have a `_row_kind` (`+I`, `-U`, `+U` or
+   * `-D`), and with dynamic buckets must have a `_bucket`. pypaimon takes kinds only from the option `rowkind.field`.
+   */
   commits: Row[][]
+}
+
+export interface Alteration {
+  op: 'add' | 'retype' | 'rename' | 'drop' | 'set-option'
+  name: string
+  /** A flat type, a name or an option's value. */
+  to?: string
 }
 
 export interface SnapshotSummary {
@@ -83,9 +94,10 @@ export class Judge {
     return this.process.ask({ action: 'read', ...address, filter })
   }
 
-  /** Creates the append table when it is absent, then commits each list of rows. */
-  async write({ columns, partitionKeys = [], options = {}, ...rest }: WriteRequest): Promise<void> {
-    await this.process.ask({ action: 'write', ...rest, fields: schemaFields(columns), partitionKeys, options })
+  /** Creates the table when it is absent, then commits each list of rows. */
+  async write({ columns, partitionKeys = [], primaryKeys = [], options = {}, ...rest }: WriteRequest): Promise<void> {
+    const fields = schemaFields(columns)
+    await this.process.ask({ action: 'write', ...rest, fields, partitionKeys, primaryKeys, options })
   }
 
   /** Ends the child process. A later call starts a new one. */
@@ -103,6 +115,21 @@ export class JavaJudge extends Judge {
   /** Replaces the columns that `rows` name, for all the rows of the data file that starts at `firstRowId`. */
   async replaceColumns(request: TableAddress & { firstRowId: number; rows: Row[] }): Promise<void> {
     await this.process.ask({ action: 'replace', ...request })
+  }
+
+  /** Compacts every bucket, also of a `write-only` table: into the top level, or as far as Paimon sees a need. */
+  async compact({ isFull = true, ...address }: TableAddress & { isFull?: boolean }): Promise<void> {
+    await this.process.ask({ action: 'compact', ...address, isFull })
+  }
+
+  /** Adds rows of one of `ReadResult.files` to the deletion vectors of an append table. */
+  async markDeleted(request: TableAddress & { file: string; positions: number[] }): Promise<void> {
+    await this.process.ask({ action: 'mark-deleted', ...request })
+  }
+
+  /** Makes one new schema. */
+  async alter(request: TableAddress & { changes: Alteration[] }): Promise<void> {
+    await this.process.ask({ action: 'alter', ...request })
   }
 
   /** Oldest first. */
@@ -136,7 +163,7 @@ async function pythonCommand(): Promise<string[]> {
 async function javaCommand(version: PaimonVersion): Promise<string[]> {
   await fetchTool('java-paimon')
   const jars = paimonClassPath(version)
-  const sources = ['java/Judge.java', 'java/Values.java'].map(beside)
+  const sources = ['java/Judge.java', 'java/Changes.java', 'java/Values.java'].map(beside)
   const classes = cacheEntry({
     name: `judge-${version}`,
     pins: [jars, ...sources.map((source) => readFileSync(source, 'utf8'))],

@@ -34,7 +34,7 @@ const judge = new JudgeProcess("Java Paimon 2's stream scan", async () => {
 })
 
 export const streamJudge = {
-  /** The rows in the order read, and whether a bound ended the stream. */
-  scan: (request: ScanRequest) => judge.ask<{ rows: Row[]; hasEnded: boolean }>(request),
+  /** The rows in the order read, the kind of each (`+I`, `-U`, `+U` or `-D`), and whether a bound ended the stream. */
+  scan: (request: ScanRequest) => judge.ask<{ rows: Row[]; kinds: string[]; hasEnded: boolean }>(request),
   close: () => judge.close()
 }

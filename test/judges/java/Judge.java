@@ -77,7 +77,13 @@ public final class Judge {
             return switch (action) {
                 case "read" -> read(table, request.get("filter"), request.path("rowIds").asBoolean());
                 case "replace" -> replace(table, request.get("firstRowId").asLong(), request.get("rows"));
-                case "write" -> write(table, request.get("commits"));
+                case "write" -> Changes.write(table, request.get("commits"));
+                case "compact" -> Changes.compact(table, request.get("isFull").asBoolean());
+                case "mark-deleted" -> Changes.markDeleted(table, request.get("file").asText(), request.get("positions"));
+                case "alter" -> {
+                    catalog.alterTable(name, Changes.alterations(request.get("changes")), false);
+                    yield null;
+                }
                 case "snapshots" -> snapshots(table);
                 case "expire" -> expire(table, request.get("retain").asInt());
                 default -> throw new IllegalArgumentException("Unknown action " + action);
@@ -90,9 +96,11 @@ public final class Judge {
         request.get("fields").forEach(field -> fields.add(DataTypeJsonParser.parseDataField(field)));
         List<String> partitionKeys = new ArrayList<>();
         request.get("partitionKeys").forEach(key -> partitionKeys.add(key.asText()));
+        List<String> primaryKeys = new ArrayList<>();
+        request.get("primaryKeys").forEach(key -> primaryKeys.add(key.asText()));
         Map<String, String> options = new LinkedHashMap<>();
         request.get("options").fields().forEachRemaining(entry -> options.put(entry.getKey(), entry.getValue().asText()));
-        return new Schema(fields, partitionKeys, List.of(), options, null);
+        return new Schema(fields, partitionKeys, primaryKeys, options, null);
     }
 
     private static Object read(FileStoreTable table, JsonNode filter, boolean rowIds) throws IOException {
@@ -136,17 +144,6 @@ public final class Judge {
             }
             default -> throw new IllegalArgumentException("Unknown operator in " + condition);
         };
-    }
-
-    private static Object write(FileStoreTable table, JsonNode commits) throws Exception {
-        for (JsonNode rows : commits) {
-            BatchWriteBuilder builder = table.newBatchWriteBuilder();
-            try (BatchTableWrite writer = builder.newWrite(); BatchTableCommit commit = builder.newCommit()) {
-                for (JsonNode row : rows) writer.write(Values.row(row, table.rowType()));
-                commit.commit(writer.prepareCommit());
-            }
-        }
-        return null;
     }
 
     private static Object replace(FileStoreTable table, long firstRowId, JsonNode rows) throws Exception {

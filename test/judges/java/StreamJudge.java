@@ -51,8 +51,12 @@ public final class StreamJudge {
             else splits.addAll(builder.newScan().plan().splits());
 
             List<Object> rows = new ArrayList<>();
-            builder.newRead().createReader(splits).forEachRemaining(row -> rows.add(Values.toJson(row, table.rowType())));
-            return Map.of("rows", rows, "hasEnded", hasEnded);
+            List<String> kinds = new ArrayList<>();
+            builder.newRead().createReader(splits).forEachRemaining(row -> {
+                rows.add(Values.toJson(row, table.rowType()));
+                kinds.add(row.getRowKind().shortString());
+            });
+            return Map.of("rows", rows, "kinds", kinds, "hasEnded", hasEnded);
         }
     }
 

@@ -67,7 +67,8 @@ def write(request):
     catalog = open_catalog(request)
     fields = [DataTypeParser.parse_data_field(field) for field in request["fields"]]
     catalog.create_database(request["table"].split(".")[0], True)
-    catalog.create_table(request["table"], Schema(fields, request["partitionKeys"], [], request["options"]), True)
+    definition = Schema(fields, request["partitionKeys"], request["primaryKeys"], request["options"])
+    catalog.create_table(request["table"], definition, True)
     table = catalog.get_table(request["table"])
     schema = PyarrowFieldParser.from_paimon_schema(table.fields)
     row_type = pa.struct(list(schema))
