@@ -1,8 +1,9 @@
 import type { Records } from '@inlet/log/records'
+import { WriterSchemas } from './avro/writer-schemas.ts'
 import type { Builder } from './columns/builder.ts'
 import { createBuilder } from './columns/create-builder.ts'
 import { type DayColumn, createDayColumns } from './day-columns.ts'
-import type { BadRecord, Decoded, Decoder, DecoderSpec } from './decoder.ts'
+import type { BadRecord, Decoded, Decoder, DecoderSpec, WriterSchema } from './decoder.ts'
 import { JsonColumns, type PathColumn } from './json/json-columns.ts'
 import { Memory } from './memory.ts'
 import { RecordColumns } from './record-columns.ts'
@@ -17,6 +18,7 @@ class BatchDecoder implements Decoder {
   readonly #maxRecordBytes: number
   readonly #builders: Builder[]
   readonly #json: JsonColumns | undefined
+  readonly #schemas: WriterSchemas | undefined
   readonly #recordColumns = new RecordColumns()
   readonly #dayColumns: DayColumn[]
   readonly #recordIndexes = new Memory()
@@ -37,7 +39,16 @@ class BatchDecoder implements Decoder {
         this.#recordColumns.add(name, from, builder, { unit, onlyDescriptors, staysInRecord })
     })
     this.#json = format === 'json' ? new JsonColumns(pathColumns, unknownFields) : undefined
+    this.#schemas = format.endsWith('avro') ? new WriterSchemas() : undefined
     this.#dayColumns = createDayColumns(columns, this.#builders)
+  }
+
+  missingSchemas(records: Records): number[] {
+    return this.#schemas?.missing(records, () => true) ?? []
+  }
+
+  learn(id: number, schema: WriterSchema): void {
+    this.#schemas?.learn(id, schema)
   }
 
   decode(records: Records): Decoded {

@@ -1,3 +1,5 @@
+import { isObject } from '../is-object.ts'
+import { connectLogicalType } from '../logical-types.ts'
 import type { LogicalType } from '../values/parser.ts'
 
 /** The logical types that a record's schema declares at or under one value. Parts without any are left out. */
@@ -19,20 +21,6 @@ const TYPES = new Set<unknown>(
   'boolean int8 int16 int32 int64 float double float32 float64 bytes string array map struct'.split(' ')
 )
 
-const DECIMAL = 'org.apache.kafka.connect.data.Decimal'
-const TIME_TYPES = new Map<unknown, LogicalType>([
-  ['org.apache.kafka.connect.data.Date', { kind: 'date' }],
-  ['org.apache.kafka.connect.data.Time', { kind: 'time', unit: 'ms' }],
-  ['org.apache.kafka.connect.data.Timestamp', { kind: 'timestamp', unit: 'ms' }],
-  ['io.debezium.time.Date', { kind: 'date' }],
-  ['io.debezium.time.Time', { kind: 'time', unit: 'ms' }],
-  ['io.debezium.time.MicroTime', { kind: 'time', unit: 'us' }],
-  ['io.debezium.time.NanoTime', { kind: 'time', unit: 'ns' }],
-  ['io.debezium.time.Timestamp', { kind: 'timestamp', unit: 'ms' }],
-  ['io.debezium.time.MicroTimestamp', { kind: 'timestamp', unit: 'us' }],
-  ['io.debezium.time.NanoTimestamp', { kind: 'timestamp', unit: 'ns' }]
-])
-
 /** Undefined when the JSON is not a Kafka Connect schema. */
 export function readConnectSchema(json: unknown): ConnectSchema | undefined {
   if (!isObject(json) || !TYPES.has(json.type)) return undefined
@@ -41,7 +29,7 @@ export function readConnectSchema(json: unknown): ConnectSchema | undefined {
 
 function declaredBy(schema: unknown): Declared | undefined {
   if (!isObject(schema)) return undefined
-  const logical = schema.name === DECIMAL ? decimalOf(schema.parameters) : TIME_TYPES.get(schema.name)
+  const logical = connectLogicalType(schema.name, schema.parameters)
   const fields = new Map<string, Declared>()
   for (const [name, field] of fieldsOf(schema)) {
     const declared = declaredBy(field)
@@ -57,17 +45,7 @@ function declaredBy(schema: unknown): Declared | undefined {
   return Object.values(declared).some((part) => part !== undefined) ? declared : undefined
 }
 
-function decimalOf(parameters: unknown): LogicalType {
-  const scale = isObject(parameters) ? parameters.scale : undefined
-  const isValid = (typeof scale === 'string' || typeof scale === 'number') && /^-?\d{1,9}$/.test(String(scale))
-  return { kind: 'decimal', scale: isValid ? Number(scale) : undefined }
-}
-
 function fieldsOf(schema: Record<string, unknown>): [name: string, schema: unknown][] {
   const fields: unknown[] = Array.isArray(schema.fields) ? schema.fields : []
   return fields.flatMap((field) => (isObject(field) && typeof field.field === 'string' ? [[field.field, field]] : []))
-}
-
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
