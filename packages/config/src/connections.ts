@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { z } from 'zod'
 import { readFailure } from './config-error.ts'
-import type { KafkaConfig, S3Config } from './definitions.ts'
+import type { KafkaConfig, S3Config, SchemaRegistryConfig } from './definitions.ts'
 import type { Entry } from './entry.ts'
 import { choice, flag, refuse, text } from './values.ts'
 
@@ -99,9 +99,12 @@ function readSasl(entry: Entry): KafkaConfig['sasl'] {
 
 export const redisAddress = z.url({ protocol: /^rediss?$/, error: 'must be a redis:// or rediss:// address' })
 
-export const endpoint = z
-  .url({ protocol: /^https?$/, error: 'must be an http:// or https:// address' })
-  .refine((url) => !/[@?#]/.test(url), 'cannot hold credentials or a query; use access-key and secret-key')
+const httpAddress = z.url({ protocol: /^https?$/, error: 'must be an http:// or https:// address' })
+
+export const endpoint = httpAddress.refine(
+  (url) => !/[@?#]/.test(url),
+  'cannot hold credentials or a query; use access-key and secret-key'
+)
 
 export function readS3(entry: Entry): S3Config {
   const keys = ['access-key', 'secret-key', 'session-token'] as const
@@ -117,6 +120,17 @@ export function readS3(entry: Entry): S3Config {
     region: block.get('region')?.read(text.regex(/^[\w-]+$/, 'must be a name such as us-east-1')),
     credentials: keys.some((key) => block.get(key)) ? readCredentials() : undefined,
     pathStyle: block.get('path-style')?.read(flag)
+  })
+}
+
+export function readSchemaRegistry(entry: Entry): SchemaRegistryConfig {
+  const block = entry.block(['url', 'username', 'password'], { holdsSecrets: true })
+  if (block.get('username')) block.require('password', 'username needs a password')
+  if (block.get('password')) block.require('username', 'password needs a username')
+  return withoutUnset({
+    url: block.require('url')?.read(httpAddress) ?? '',
+    username: block.get('username')?.read(text),
+    password: block.get('password')?.read(text)
   })
 }
 

@@ -9,6 +9,7 @@ export interface Config {
   namespace: string
   kafka?: KafkaConfig
   s3?: S3Config
+  schemaRegistry?: SchemaRegistryConfig
   /** A `redis://` or `rediss://` address, which may hold a password. With it, many workers share the tables. */
   redis?: string
   tiering: { memoryBytes: number; sessionTimeoutMs: number }
@@ -39,8 +40,15 @@ export interface S3Config {
   pathStyle?: boolean
 }
 
+export interface SchemaRegistryConfig {
+  /** It may hold credentials. */
+  url: string
+  username?: string
+  password?: string
+}
+
 export type SourceDefinition = ({ topic: string } | { /** Absolute paths. */ files: string[] }) & {
-  format: 'json' | 'raw'
+  format: 'json' | 'raw' | 'avro' | 'debezium-json' | 'debezium-avro'
   /** A number is epoch milliseconds. */
   start: 'earliest' | 'latest' | number
   maxRecordBytes: number

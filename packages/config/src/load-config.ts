@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { parseSize } from '@inlet/paimon/schema'
 import { ConfigError, type ConfigProblem, readFailure } from './config-error.ts'
-import { readKafka, readS3, redisAddress, warehouse } from './connections.ts'
+import { readKafka, readS3, readSchemaRegistry, redisAddress, warehouse } from './connections.ts'
 import type { Config } from './definitions.ts'
 import { Entry } from './entry.ts'
 import { fileText } from './file-text.ts'
@@ -36,9 +36,20 @@ export async function loadConfig(file: string, env: Environment = process.env): 
 function readConfig(root: Entry, file: string): Config {
   const directory = dirname(file)
   const block = root.block(
-    ['warehouse', 'namespace', 'catalog', 'metastore', 'kafka', 's3', 'redis', 'tiering', 'server', 'tables'],
+    [
+      'warehouse',
+      'namespace',
+      'catalog',
+      'metastore',
+      'kafka',
+      's3',
+      'schema-registry',
+      'redis',
+      'tiering',
+      'server',
+      'tables'
+    ],
     {
-      notYet: ['schema-registry'],
       // A home for anchors, as in Compose files.
       ignore: /^x-/
     }
@@ -51,6 +62,7 @@ function readConfig(root: Entry, file: string): Config {
   const tiering = block.get('tiering')?.block(['memory', 'session-timeout'], { notYet: ['listen'] })
   const [kafka, s3Entry, tables] = [block.get('kafka'), block.get('s3'), block.get('tables')]
   const s3 = s3Entry && readS3(s3Entry)
+  const registry = block.get('schema-registry')
   const redis = block.get('redis')?.read(redisAddress)
   return {
     file,
@@ -59,12 +71,21 @@ function readConfig(root: Entry, file: string): Config {
       block.get('namespace')?.read(namespaceName) ?? createHash('sha256').update(location).digest('hex').slice(0, 12),
     ...(kafka && { kafka: readKafka(kafka, directory) }),
     ...(s3 && { s3 }),
+    ...(registry && { schemaRegistry: readSchemaRegistry(registry) }),
     ...(redis && { redis }),
     tiering: {
       memoryBytes: tiering?.get('memory')?.read(size('16mb', '1tb')) ?? parseSize('256mb'),
       sessionTimeoutMs: tiering?.get('session-timeout')?.read(duration('1s', '30min')) ?? 10_000
     },
     server: readServer(block.get('server')),
-    tables: tables ? readTables(tables, { directory, hasKafka: kafka !== undefined, warehouse: location, s3 }) : []
+    tables: tables
+      ? readTables(tables, {
+          directory,
+          hasKafka: kafka !== undefined,
+          hasRegistry: registry !== undefined,
+          warehouse: location,
+          s3
+        })
+      : []
   }
 }

@@ -9,11 +9,12 @@ export interface Surroundings {
   /** Where relative paths start. */
   directory: string
   hasKafka: boolean
+  hasRegistry: boolean
   warehouse: string
   s3: S3Config | undefined
 }
 
-const format = choice(['json', 'raw'], ['avro', 'debezium-json', 'debezium-avro'])
+const formatName = choice(['json', 'raw', 'avro', 'debezium-json', 'debezium-avro'])
 
 const topicName = text.regex(/^(?!\.\.?$)[\w.-]{1,249}$/, 'must be one topic: up to 249 letters, digits, . _ and -')
 
@@ -36,7 +37,7 @@ const startPoint = text.transform((value, context): SourceDefinition['start'] =>
   return Date.parse(time) < 0 ? refuse(context, 'cannot be before 1970; use earliest') : Date.parse(time)
 })
 
-export function readSource(entry: Entry, { directory, hasKafka }: Surroundings): SourceDefinition {
+export function readSource(entry: Entry, { directory, hasKafka, hasRegistry }: Surroundings): SourceDefinition {
   const block = entry.block(['topic', 'files', 'format', 'start', 'max-record-size', 'max-batch-size'])
   const files = block.get('files')
   const topic = files ? block.get('topic') : block.require('topic', 'topic or files is required')
@@ -46,9 +47,14 @@ export function readSource(entry: Entry, { directory, hasKafka }: Surroundings):
   else if (files && typeof start === 'number') {
     block.get('start')?.report('a time cannot be used with files, whose lines have none; use earliest or latest')
   }
+  const format = block.get('format')?.read(formatName) ?? 'json'
+  if (format.endsWith('avro')) {
+    if (files) block.get('format')?.report('Avro records are binary, and files are read as lines of text; use a topic')
+    else if (!hasRegistry) block.get('format')?.report('Avro needs the top-level schema-registry block, with its url')
+  }
   return {
     ...(files ? { files: readFiles(files, directory) } : { topic: topic?.read(topicName) ?? '' }),
-    format: block.get('format')?.read(format) ?? 'json',
+    format,
     start,
     maxRecordBytes: block.get('max-record-size')?.read(size('1b', '1gb')) ?? parseSize('32mb'),
     maxBatchBytes: block.get('max-batch-size')?.read(size('1b', '1gb')) ?? parseSize('64mb')

@@ -42,17 +42,29 @@ const REFUSED: [name: RegExp, reason: string][] = [
   [/^fluss\.table\./, 'write it without the fluss. in front']
 ]
 
-const COLUMN_LISTS = ['bucket-key', 'blob-field', 'blob-descriptor-field', 'blob-external-storage-field']
+const COLUMN_LISTS = [
+  'bucket-key',
+  'sequence.field',
+  'blob-field',
+  'blob-descriptor-field',
+  'blob-external-storage-field'
+]
 
 const CREDENTIAL_NAME =
   /secret|passw(or)?d|passphrase|token|credential|(access|account|api|private|encryption)[._-]?key|jaas|authorization/i
 const CREDENTIAL_VALUE = /:\/\/[^/\s]*:\S*@|PRIVATE KEY-----|(password|secret|token|signature)=/i
 
-export function readTableOptions(entry: Entry | undefined, directory: string): TableOptions {
-  const stored = new Map([
-    ['bucket', '-1'],
-    ['partition.legacy-name', 'false']
-  ])
+const DEFAULTS = {
+  append: { bucket: '-1', 'partition.legacy-name': 'false' },
+  keyed: { bucket: '4', 'changelog-producer': 'input', 'partition.legacy-name': 'false' }
+}
+
+export function readTableOptions(
+  entry: Entry | undefined,
+  directory: string,
+  kind: keyof typeof DEFAULTS
+): TableOptions {
+  const stored = new Map(Object.entries(DEFAULTS[kind]))
   const entries = new Map<string, Entry>()
   const storeEntries: TableOptions['storeEntries'] = []
   for (const [key, member] of entry?.members() ?? []) {

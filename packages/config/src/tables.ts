@@ -70,27 +70,37 @@ function readTable(entry: Entry, surroundings: Surroundings): Omit<TableDefiniti
   ])
   const [sourceEntry, columnsEntry] = [block.require('source'), block.require('columns')]
   const source = sourceEntry && readSource(sourceEntry, surroundings)
-  const options = readTableOptions(block.get('options'), surroundings.directory)
-  const onError = block.get('on-error')?.read(choice(['dead-letter', 'fail'])) ?? 'dead-letter'
+  const [partitionKeys, primaryKeys] = [readNames(block.get('partitioned-by')), readNames(block.get('primary-key'))]
+  const hasKey = primaryKeys.length > 0
+  if (source?.format.startsWith('debezium') && !hasKey) {
+    sourceEntry?.report(`${source.format} holds updates and deletes, so the table needs a primary-key`)
+  }
+  const options = readTableOptions(block.get('options'), surroundings.directory, hasKey ? 'keyed' : 'append')
+  // A change that is set aside leaves its row stale, and nothing in the table says so.
+  const onError = block.get('on-error')?.read(choice(['dead-letter', 'fail'])) ?? (hasKey ? 'fail' : 'dead-letter')
   const unknownFields = block.get('unknown-fields')?.read(choice(['ignore', 'error'], ['add'])) ?? 'ignore'
 
   const columns = columnsEntry ? readColumns(columnsEntry, source?.format ?? 'json') : []
   if (columns.length === 0) return undefined
   const { watermark, options: watermarkOptions } = readWatermark(block.get('watermark'), columns)
-  const partitionKeys = (block.get('partitioned-by')?.items() ?? []).flatMap((item): [string, Entry][] => {
-    const name = item.read(text)
-    return name === undefined ? [] : [[name, item]]
-  })
+  const fields = columns.map(({ definition: { field } }) =>
+    primaryKeys.some(([name]) => name === field.name) ? { ...field, type: { ...field.type, nullable: false } } : field
+  )
   const spec = withBlobColumns({
-    fields: [...columns.map(({ definition }) => definition.field), ...SYSTEM_FIELDS],
+    fields: [...fields, ...SYSTEM_FIELDS],
     partitionKeys: partitionKeys.map(([name]) => name),
-    primaryKeys: [],
+    primaryKeys: primaryKeys.map(([name]) => name),
     options: { ...Object.fromEntries(options.stored), ...watermarkOptions }
   })
   const blobFields = blobColumns(spec)
-  const primaryKey = block.get('primary-key')
-  if (primaryKey?.items().length) primaryKey.report(blobFields.length > 0 ? NO_KEY_WITH_BLOBS : 'not supported yet')
-  reportSpecProblems(spec, { table: entry, columns, partitionKeys: new Map(partitionKeys), options })
+  for (const [name, item] of primaryKeys) {
+    if (SYSTEM_FIELDS.some((field) => field.name === name)) item.report('a system column cannot be part of the key')
+  }
+  if (hasKey && blobFields.length > 0) block.get('primary-key')?.report(NO_KEY_WITH_BLOBS)
+  else {
+    const keys = { partitionKeys: new Map(partitionKeys), primaryKeys: new Map(primaryKeys) }
+    reportSpecProblems(spec, { table: entry, columns, options, ...keys })
+  }
 
   const { enabled, freshnessMs } = options
   const blobs = readBlobs(block.get('blobs'), spec, options, surroundings)
@@ -104,24 +114,33 @@ function readTable(entry: Entry, surroundings: Surroundings): Omit<TableDefiniti
   )
 }
 
+function readNames(entry: Entry | undefined): [string, Entry][] {
+  return (entry?.items() ?? []).flatMap((item): [string, Entry][] => {
+    const name = item.read(text)
+    return name === undefined ? [] : [[name, item]]
+  })
+}
+
 interface Places {
   table: Entry
   columns: Column[]
   partitionKeys: Map<string, Entry>
+  primaryKeys: Map<string, Entry>
   options: TableOptions
 }
 
 /** Puts what Paimon's rules have against the spec on the lines that it came from. */
-function reportSpecProblems(spec: TableSpec, { table, columns, partitionKeys, options }: Places): void {
+function reportSpecProblems(spec: TableSpec, { table, columns, partitionKeys, primaryKeys, options }: Places): void {
   const places = {
     column: new Map(columns.map(({ definition, entry }) => [definition.field.name, entry])),
     'partition key': partitionKeys,
-    'primary key': new Map<string, Entry>(),
+    'primary key': primaryKeys,
     option: options.entries
   }
   for (const problem of specProblems(spec)) {
     // A clash with a system column has been reported in better words.
-    if (problem.part === 'column' && SYSTEM_FIELDS.some(({ name }) => name === problem.name)) continue
+    if (['column', 'primary key'].includes(problem.part) && SYSTEM_FIELDS.some(({ name }) => name === problem.name))
+      continue
     const place = places[problem.part].get(problem.name)
     if (place) place.report(problem.reason)
     else table.report(describeProblem(problem))

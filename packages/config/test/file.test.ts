@@ -64,7 +64,7 @@ kafka:
   sasl: { mechanism: gssapi, username: u }
 s3: { accessKey: a, endpoint: localhost:9000, secret-key: '\${UNSET}' }
 redis: 127.0.0.1
-schema-registry: { url: http://127.0.0.1 }
+schema-registry: { url: 127.0.0.1 }
 server: { listen: 8080 }
 metastore: rest
 catalog: { uri: http://127.0.0.1 }`,
@@ -79,7 +79,7 @@ catalog: { uri: http://127.0.0.1 }`,
     /^8: s3.endpoint: must be an http/,
     /^8: s3.secret-key: the environment variable UNSET is not set/,
     /^9: redis: must be a redis/,
-    /^10: schema-registry: not supported yet/,
+    /^10: schema-registry.url: must be an http/,
     /^11: server\.listen: must be host:port/,
     /^12: metastore: rest is not supported yet/,
     /^13: catalog: .*not supported yet/

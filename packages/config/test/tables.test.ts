@@ -57,6 +57,16 @@ test("the manual's example", async () => {
   })
 })
 
+test('a primary key brings buckets, a changelog, required columns and stopping at a bad record', async () => {
+  const { spec, onError } = await loadTable({ columns: '{ id: INT, n: INT }', 'primary-key': 'id' })
+  assert.deepEqual(spec.options, { bucket: '4', 'changelog-producer': 'input', 'partition.legacy-name': 'false' })
+  assert.deepEqual(
+    [spec.primaryKeys, spec.fields[0].type.nullable, spec.fields[1].type.nullable],
+    [['id'], false, true]
+  )
+  assert.equal(onError, 'fail')
+})
+
 test('defaults', async () => {
   const table = await loadTable({ source: '{ files: [b.jsonl, /data/a.jsonl] }', 'primary-key': '[]', options: '' })
   assert.deepEqual(table.source['files'], [join(directory, 'b.jsonl'), '/data/a.jsonl'])
@@ -161,7 +171,8 @@ test('each fault of a table gets one problem, on its line', async () => {
     [{ source: '{ files: [a, ./a] }' }, /^5: .*listed twice/],
     [{ source: "{ files: ['*.jsonl'] }" }, /^5: .*patterns/],
     [{ source: '{ files: [a], start: 2024-01-01 }' }, /^5: .*cannot be used with files/],
-    [{ source: '{ topic: t, format: debezium-json }' }, /^5: .*debezium-json is not supported yet/],
+    [{ source: '{ topic: t, format: debezium-json }' }, /^5: .*needs a primary-key/],
+    [{ source: '{ topic: t, format: avro }' }, /^5: .*needs the top-level schema-registry/],
     [{ source: '{ topic: t, format: raw }', columns: '{ a: INT }' }, /^6: .*needs a from/],
     [{ columns: '{}' }, /^6: .*at least one column/],
     [{ columns: '{ __OFFSET: INT }' }, /^6: .*reserved/],
@@ -181,7 +192,8 @@ test('each fault of a table gets one problem, on its line', async () => {
     [{ watermark: '{ delay: 5 }' }, /^7: .*needs a unit/],
     [{ 'partitioned-by': '\n      - id\n      - at' }, /^9: .*date\(column\)/],
     [{ partitioned_by: '[id]' }, /^7: .*did you mean partitioned-by/],
-    [{ 'primary-key': '[id]' }, /^7: .*primary-key: not supported yet/],
+    [{ 'primary-key': '[nope]' }, /^7: .*no column "nope"/],
+    [{ 'primary-key': '[id, __offset]' }, /^7: .*system column/],
     [{ blobs: '{ allow: [] }' }, /^7: .*blobs: the table has no BLOB column/],
     [{ 'unknown-fields': 'add' }, /^7: .*add is not supported yet/],
     [option('paimon.file.format: orc'), /^8: .*"orc" is not supported yet/],

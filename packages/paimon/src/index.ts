@@ -5,6 +5,8 @@ export { assertCompatible, fileCatalog, watermarkColumn } from './catalog/file-c
 export { partitionSegments } from './catalog/paths.ts'
 export type { Snapshot } from './catalog/snapshot.ts'
 export type { Catalog, SnapshotLog, Table } from './catalog/table.ts'
+export { type KeyedEncoding, type SortedRun, changeFields, encodeRun } from './keyed/encode-run.ts'
+export { isChangelogFile, writeKeyedFile } from './keyed/keyed-file.ts'
 export {
   type StoredFile,
   hasManifestFile,
@@ -27,4 +29,9 @@ export { type WriteOptions, assertReadable } from './schema/write-options.ts'
 export { type Change, commit } from './write/commit.ts'
 export { type Place, blobEntry, dataFilePath, isBlobFile, writeDataFile } from './write/data-file.ts'
 export { type Route, Router } from './write/route.ts'
-export { numberEntries, sequenceAfterCommit, sequenceAfterTable } from './write/sequence-numbers.ts'
+export {
+  numberEntries,
+  sequenceAfterCommit,
+  sequenceAfterEntries,
+  sequenceAfterTable
+} from './write/sequence-numbers.ts'

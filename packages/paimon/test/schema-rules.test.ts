@@ -26,6 +26,7 @@ const spec = (options = {}, changes = {}) => ({
 test("a table with no options gets Paimon's defaults", () => {
   assert.deepEqual(writeOptions(spec()), {
     bucketing: { kind: 'none' },
+    writesChangelog: false,
     compression: 'zstd',
     zstdLevel: 1,
     targetFileBytes: 268_435_456,
@@ -58,6 +59,7 @@ test('options are honoured, and harmless ones pass', () => {
   }
   assert.deepEqual(writeOptions(spec(options)), {
     bucketing: { kind: 'default', count: 8, keys: ['name', 'id'] },
+    writesChangelog: false,
     compression: 'none',
     zstdLevel: 1,
     targetFileBytes: 1024,
@@ -89,10 +91,32 @@ test('what the writer does not do is refused by name', () => {
     const message = new RegExp(`^option ${name}: .*not supported yet`)
     assert.throws(() => writeOptions(spec({ [name]: value })), { code: 'UNSUPPORTED', message })
   }
-  assert.throws(() => writeOptions(spec({ bucket: '2' }, { primaryKeys: ['id'] })), {
-    code: 'UNSUPPORTED',
-    message: 'primary key "id": not supported yet'
-  })
+})
+
+test('a keyed table is bucketed by its key, and what the writer cannot keep is refused by name', () => {
+  const fields = fieldsOf({ id: 'BIGINT NOT NULL', day: 'DATE NOT NULL', n: 'INT', x: 'DOUBLE NOT NULL' })
+  const keyed = (options = {}, primaryKeys = ['day', 'id']) =>
+    spec({ bucket: '2', ...options }, { fields, primaryKeys })
+  const { bucketing, writesChangelog } = writeOptions(keyed({ 'changelog-producer': 'INPUT', 'sequence.field': 'n' }))
+  assert.deepEqual([bucketing, writesChangelog], [{ kind: 'default', count: 2, keys: ['id'] }, true])
+
+  for (const [bad, code, message] of [
+    [keyed({ 'merge-engine': 'partial-update' }), 'UNSUPPORTED', /merge-engine: "partial-update"/],
+    [keyed({ 'changelog-producer': 'lookup' }), 'UNSUPPORTED', /changelog-producer: "lookup"/],
+    [keyed({ 'ignore-delete': 'true' }), 'UNSUPPORTED', /ignore-delete/],
+    [keyed({ bucket: '-1' }), 'UNSUPPORTED', /dynamic buckets/],
+    [spec({}, { fields, primaryKeys: ['day', 'id'] }), 'UNSUPPORTED', /dynamic buckets/],
+    [keyed({}, ['id']), 'UNSUPPORTED', /leaves out a partition column.*add "day"/],
+    [keyed({}, ['day', 'x']), 'UNSUPPORTED', /NaN/],
+    [keyed({}, ['day']), 'INVALID', /not a partition key/],
+    [keyed({}, ['day', 'n']), 'INVALID', /NOT NULL/],
+    [keyed({ 'bucket-key': 'n' }), 'INVALID', /not in the primary key/],
+    [keyed({ 'sequence.field': 'nope' }), 'INVALID', /no column "nope"/],
+    [spec({ 'sequence.field': 'id' }), 'INVALID', /needs a primary key/],
+    [spec({ 'changelog-producer': 'input' }), 'INVALID', /needs a primary key/]
+  ]) {
+    assert.throws(() => writeOptions(bad), { code, message })
+  }
 })
 
 test('what Paimon does not allow is invalid', () => {
@@ -147,8 +171,7 @@ test('only what changes the rows stops a read', () => {
   assertReadable(
     firstSchema(spec({ 'row-tracking.enabled': 'true', 'file-index.bitmap.columns': 'id', branch: 'main' }))
   )
-  assert.throws(() => assertReadable(firstSchema(spec({}, { primaryKeys: ['id'] }))), /primary key \(id\)/)
-  for (const name of ['deletion-vectors.enabled', 'blob-view-field', 'scan.fallback-branch']) {
+  for (const name of ['blob-view-field', 'scan.fallback-branch']) {
     const schema = firstSchema(spec({ [name]: 'true' }))
     assert.throws(() => assertReadable(schema), { code: 'UNSUPPORTED', message: new RegExp(name) })
   }

@@ -1,7 +1,7 @@
 export class ProgressError extends Error {
   override readonly name = 'ProgressError'
-  /** `LOST`: `inlet reset` can go on. `UNREADABLE`: the state is damaged, or from a later release. */
-  readonly code: 'LOST' | 'UNREADABLE'
+  /** `LOST`: `inlet reset` can go on. `UNREADABLE`: the state is damaged, or from a later release. `EXHAUSTED`: nothing can. */
+  readonly code: 'LOST' | 'UNREADABLE' | 'EXHAUSTED'
 
   constructor(code: ProgressError['code'], message: string, options?: ErrorOptions) {
     super(message, options)

@@ -1,8 +1,22 @@
-import { type Catalog, type Change, type Snapshot, type Table, commit, numberEntries, tracksRows } from '@inlet/paimon'
+import {
+  type Catalog,
+  type Change,
+  type Snapshot,
+  type Table,
+  commit,
+  formatTableName,
+  isChangelogFile,
+  isKeyed,
+  numberEntries,
+  sequenceAfterEntries,
+  tracksRows
+} from '@inlet/paimon'
+import { ProgressError } from './errors.ts'
 import { ErrorsTable } from './errors-table.ts'
 import { advancePartitionOffsets } from './fluss-offsets.ts'
 import { COMMIT_USER, History, type Progress } from './history.ts'
 import { type Segment, type Standing, advance, hasReached, refusalOf } from './segment.ts'
+import { GREATEST_BASE } from './sequences.ts'
 import { type Position, type State, resumeOffset } from './state.ts'
 import { idleBuckets, watermarkOf } from './watermark.ts'
 
@@ -84,23 +98,27 @@ export class Ledger {
       const hasRisen = watermark !== undefined && watermark > (parent?.watermark ?? -Infinity)
       if (!hasRisen && !options.force && ranges.every(({ from, to }) => to.offset === from)) return undefined
 
-      const { entries, next } = numberEntries(
-        taken.flatMap((segment) => segment.files),
-        nextSequence
-      )
+      const files = taken.flatMap((segment) => segment.files)
+      const dataFiles = files.filter((entry) => !isChangelogFile(entry))
+      const hasKey = isKeyed(this.table.schema)
+      const { entries, next } = hasKey
+        ? { entries: dataFiles, next: sequenceAfterEntries(dataFiles, nextSequence) }
+        : numberEntries(dataFiles, nextSequence)
       const errorFiles = taken.flatMap((segment) => segment.errorFiles)
       const badRecords = errorFiles.reduce((sum, { file }) => sum + file.rowCount, 0)
       const hasRows = entries.length > 0 || (parent?.totalRecordCount ?? 0) > 0
       const state: State = {
         ...standing,
         nextSequence: next,
+        sequenceBase: hasKey ? (progress?.state.sequenceBase ?? nextSequence) : undefined,
         epochStarts: progress?.state.epochStarts ?? [this.#epochStart(parent, nextSequence)],
         leadingBadRecords: hasRows ? 0 : (progress?.state.leadingBadRecords ?? 0) + badRecords,
         errorFiles: errorFiles.length > 0 ? await (await this.#openErrors()).stage(errorFiles) : undefined
       }
       const written = taken.flatMap((segment) => segment.partitionOffsets)
       const partitionOffsets = advancePartitionOffsets(progress?.partitionOffsets ?? [], written)
-      return { state, partitionOffsets, entries, watermark: hasRisen ? BigInt(watermark) : undefined }
+      const changelog = files.filter(isChangelogFile)
+      return { state, partitionOffsets, entries, changelog, watermark: hasRisen ? BigInt(watermark) : undefined }
     })
     return { snapshot, refused }
   }
@@ -121,15 +139,21 @@ export class Ledger {
         old?.epoch.sourceId === sourceId &&
         bucket < positions.length &&
         positions[bucket].offset >= resumeOffset(old, bucket)
+      const goesOn = old?.buckets.every((_, bucket) => continues(bucket)) ?? false
+      const sequenceBase = isKeyed(this.table.schema)
+        ? this.#checkedBase((goesOn ? old?.sequenceBase : undefined) ?? nextSequence)
+        : undefined
       const state: State = {
         epoch: { number: (old?.epoch.number ?? 0) + 1, id: this.table.runtime.uuid(), sourceId },
         buckets: positions.map((position, bucket) => ({
           position,
           firstOffset: position.offset,
-          eventTime: continues(bucket) ? old?.buckets.at(bucket)?.eventTime : undefined
+          eventTime: continues(bucket) ? old?.buckets.at(bucket)?.eventTime : undefined,
+          sequenceOrigin: goesOn ? old?.buckets.at(bucket)?.sequenceOrigin : undefined
         })),
         nextSequence,
-        epochStarts: [...(old?.epochStarts ?? []), this.#epochStart(parent, nextSequence)],
+        sequenceBase,
+        epochStarts: [...(old?.epochStarts ?? []), sequenceBase ?? this.#epochStart(parent, nextSequence)],
         leadingBadRecords: 0
       }
       return {
@@ -155,10 +179,17 @@ export class Ledger {
       // The next state no longer names the parent's bad records.
       if (progress) await this.#publishErrors(progress.state)
       const properties = this.#history.properties(step.state, step.partitionOffsets)
-      return { kind: 'APPEND', entries: step.entries, watermark: step.watermark, properties }
+      const { entries, changelog, watermark } = step
+      return { kind: 'APPEND', entries, changelog, watermark, properties }
     })
     if (snapshot && step) await this.#settle({ snapshot, state: step.state })
     return snapshot
+  }
+
+  #checkedBase(base: bigint): bigint {
+    if (base <= GREATEST_BASE) return base
+    const why = 'has been sent back so often that its sequence numbers are used up; tier into a new table'
+    throw new ProgressError('EXHAUSTED', `table ${formatTableName(this.table.name)} ${why}`)
   }
 
   #epochStart(parent: Snapshot | undefined, nextSequence: bigint): bigint {
@@ -183,4 +214,4 @@ export class Ledger {
   }
 }
 
-type Step = Pick<Progress, 'state' | 'partitionOffsets'> & Pick<Change, 'entries' | 'watermark'>
+type Step = Pick<Progress, 'state' | 'partitionOffsets'> & Pick<Change, 'entries' | 'changelog' | 'watermark'>

@@ -9,6 +9,8 @@ export interface Range {
   to: Position
   /** The greatest event time among its rows. */
   eventTime?: number
+  /** With a primary key: the sequence origin of its last row. */
+  sequenceOrigin?: bigint
   /** Set when `to` equals a freshly fetched high watermark and no record has come for the idle timeout. */
   idle?: boolean
 }
@@ -21,7 +23,7 @@ export interface Segment {
   ranges: Range[]
   /** How many log buckets the source was last seen to have. Those that nobody has read yet hold the watermark back. */
   bucketCount: number
-  /** In the order in which they are to be read. */
+  /** In the order in which they are to be read, changelog files included. */
   files: ManifestEntry[]
   /** Files of the errors table. */
   errorFiles: ManifestEntry[]
@@ -52,10 +54,15 @@ export function hasReached(state: Standing, segment: Segment): boolean {
 export function advance(state: Standing | undefined, { epoch, ranges, bucketCount }: Segment): Standing {
   const buckets = [...(state?.buckets ?? [])]
   while (buckets.length < bucketCount) buckets.push({ position: { offset: 0 }, firstOffset: 0 })
-  for (const { bucket, from, to, eventTime } of ranges) {
+  for (const { bucket, from, to, eventTime, sequenceOrigin = buckets[bucket].sequenceOrigin } of ranges) {
     const times = [buckets[bucket].eventTime, eventTime].filter((time) => time !== undefined)
     const firstOffset = state ? buckets[bucket].firstOffset : from
-    buckets[bucket] = { position: to, firstOffset, eventTime: times.length > 0 ? Math.max(...times) : undefined }
+    buckets[bucket] = {
+      position: to,
+      firstOffset,
+      eventTime: times.length > 0 ? Math.max(...times) : undefined,
+      sequenceOrigin
+    }
   }
   return { epoch, buckets }
 }

@@ -29,11 +29,17 @@ const stateJson = z.object({
       position,
       /** Where this epoch began. */
       firstOffset: natural,
-      eventTime: z.number().optional()
+      eventTime: z.number().optional(),
+      /** With a primary key: see sequences.ts. */
+      sequenceOrigin: sequenceNumber.optional()
     })
   ),
   nextSequence: sequenceNumber,
-  /** The first sequence number of each epoch, or its first row id where rows are tracked. It tells a file's epoch. */
+  sequenceBase: sequenceNumber.optional(),
+  /**
+   * The first sequence number of each epoch, or its first row id where rows are tracked. It tells a file's epoch.
+   * With a primary key it is the epoch's `sequenceBase`, so epochs that only skipped records count as the last of them.
+   */
   epochStarts: z.array(sequenceNumber),
   /** Bad records so far in this epoch, counted only while the table has no rows. */
   leadingBadRecords: natural,

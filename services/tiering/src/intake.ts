@@ -1,5 +1,8 @@
+import { decoderSpecOf } from '@inlet/config'
 import { type Chunk, LogError, type Payload, type Position } from '@inlet/log'
 import { type Table, formatTableName } from '@inlet/paimon'
+import type { State } from '@inlet/progress'
+import { numberingAt } from '@inlet/progress/sequences'
 import pLimit from 'p-limit'
 import { BlobStores } from './buffer/blob-stores.ts'
 import type { WriteContext } from './buffer/bucket-buffer.ts'
@@ -20,6 +23,8 @@ export interface IntakeOptions {
   epoch: number
   /** The log buckets to read, and where each starts. */
   positions: ReadonlyMap<number, Position>
+  /** What is on record, for a keyed table's sequence numbers. */
+  state: State | undefined
   /** Per log bucket, the offset at which a batch job is done. */
   ends?: readonly number[]
   /** Undefined once the table has rows. */
@@ -53,6 +58,7 @@ export class Intake {
   readonly #ends: IntakeOptions['ends']
   /** Per log bucket, where the chunks added so far end. */
   readonly #added: Map<number, Position>
+  readonly #origins = new Map<number, bigint>()
   /** Cuts that need not wait for downloads. */
   readonly #urgentCuts = new Set<() => void>()
   #wakeDownloads = () => {}
@@ -63,13 +69,14 @@ export class Intake {
 
   constructor(context: TableContext, options: IntakeOptions) {
     const { definition, budget, workers, runtime } = context
-    const { source, unknownFields } = definition
-    const columns = definition.columns.map((column) => ({ ...column, staysInRecord: column.from.kind === 'value' }))
+    const decoder = decoderSpecOf(definition, options.tables.data.schema)
+    const columns = decoder.columns.map((column) => ({ ...column, staysInRecord: column.from.kind === 'value' }))
     this.#context = context
     this.#tables = options.tables
     this.#leadingBadRecords = options.leadingBadRecords
     this.#ends = options.ends
     this.#added = new Map(options.positions)
+    for (const bucket of options.positions.keys()) this.#origins.set(bucket, numberingAt(options.state, bucket).origin)
     this.#account = budget.open()
     const blobs = new BlobStores(options.tables.data, definition.blobs)
     if (blobs.columns.length > 0) {
@@ -86,14 +93,15 @@ export class Intake {
     this.#plan = {
       id: runtime.uuid(),
       table: formatTableName(definition.name),
-      decoder: { format: source.format, columns, unknownFields, maxRecordBytes: source.maxRecordBytes },
+      decoder: { ...decoder, columns },
       schema: options.tables.data.schema,
-      maxBatchBytes: source.maxBatchBytes,
+      maxBatchBytes: definition.source.maxBatchBytes,
       eventTimeColumn: definition.watermark.column,
       errorFields: options.tables.errors?.schema.fields,
-      epoch: options.epoch
+      epoch: options.epoch,
+      sequenceBase: numberingAt(options.state, 0).base
     }
-    this.segment = new OpenSegment(this.#tables, this.#writing, options.positions)
+    this.segment = new OpenSegment(this.#tables, this.#writing, options.positions, this.#origins)
   }
 
   /** Resolves when both the threads and the memory budget can take more. */
@@ -132,7 +140,7 @@ export class Intake {
         if (isCut) return
         isCut = true
         const sealed = this.segment
-        this.segment = new OpenSegment(this.#tables, this.#writing, sealed.ends)
+        this.segment = new OpenSegment(this.#tables, this.#writing, sealed.ends, this.#origins)
         resolve(sealed)
       }
       void this.#inOrder(cut)

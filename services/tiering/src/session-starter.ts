@@ -1,4 +1,5 @@
 import type { LogDescription, Share } from '@inlet/log'
+import { isKeyed } from '@inlet/paimon'
 import { Ledger, type Progress } from '@inlet/progress'
 import type { TableContext } from './context.ts'
 import { Rounds } from './rounds/rounds.ts'
@@ -39,7 +40,9 @@ export class SessionStarter {
       : (this.firstStart ??= await firstStartPoint(log, found, definition.source.start, runtime))
     if (!(await this.#isStillResumable(ledger, found, start, progress))) return this.next()
     // Workers must agree on the epoch, and a restart must not ask the log for `latest` again.
-    if (!progress && (given || definition.source.start !== 'earliest')) {
+    // Nor can changes be numbered before it is known which numbers another writer's rows have taken.
+    const isAdopted = head !== undefined && isKeyed(ledger.table.schema)
+    if (!progress && (given || isAdopted || definition.source.start !== 'earliest')) {
       await this.#recordStart(ledger, start)
       return this.next()
     }
@@ -57,6 +60,7 @@ export class SessionStarter {
       share,
       positions: new Map(share.buckets.map((bucket) => [bucket, start.positions.at(bucket) ?? { offset: 0 }])),
       tables: { data: ledger.table, errors },
+      state: progress?.state,
       isFirst: !progress,
       watermark: head?.watermark,
       leadingBadRecords: head?.totalRecordCount ? undefined : (progress?.state.leadingBadRecords ?? 0),

@@ -17,7 +17,7 @@ const LONGEST_WATCH_MS = 10_000
 /** A slow round delays the next. Workers that did not wait for it would race each other just when the store is slow. */
 const NEXT_ROUND_WAIT_MS = 500
 
-export interface SessionOptions extends Pick<IntakeOptions, 'tables' | 'leadingBadRecords'> {
+export interface SessionOptions extends Pick<IntakeOptions, 'tables' | 'state' | 'leadingBadRecords'> {
   ledger: Ledger
   rounds: Rounds | undefined
   epoch: Epoch

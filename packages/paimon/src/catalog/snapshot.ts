@@ -17,6 +17,7 @@ const snapshotJson = z.object({
   deltaManifestList: z.string(),
   deltaManifestListSize: optional(count),
   changelogManifestList: optional(z.string()),
+  changelogManifestListSize: optional(count),
   indexManifest: optional(z.string()),
   commitUser: z.string(),
   commitIdentifier: z.bigint(),
@@ -24,6 +25,7 @@ const snapshotJson = z.object({
   timeMillis: count,
   totalRecordCount: optional(count),
   deltaRecordCount: optional(count),
+  changelogRecordCount: optional(count),
   watermark: optional(z.bigint().transform((value) => (value === NO_WATERMARK ? undefined : value))),
   statistics: optional(z.string()),
   properties: optional(z.record(z.string(), z.string())),
@@ -39,6 +41,7 @@ export interface Snapshot {
   deltaManifestList: string
   deltaManifestListSize?: number
   changelogManifestList?: string
+  changelogManifestListSize?: number
   indexManifest?: string
   commitUser: string
   commitIdentifier: bigint
@@ -46,6 +49,7 @@ export interface Snapshot {
   timeMillis: number
   totalRecordCount?: number
   deltaRecordCount?: number
+  changelogRecordCount?: number
   /** Epoch milliseconds. Flink ends a bounded job with the greatest long, which a double cannot hold. */
   watermark?: bigint
   statistics?: string

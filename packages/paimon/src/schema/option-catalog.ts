@@ -1,4 +1,4 @@
-// Every option of Paimon 2.1's CoreOptions, sorted by what it means to an append writer.
+// Every option of Paimon 2.1's CoreOptions, sorted by what it means to our writer.
 
 export type ValueKind = 'boolean' | 'int' | 'long' | 'number' | 'duration' | 'size' | 'text' | 'choice'
 
@@ -13,8 +13,9 @@ const HONOURED: Partial<Record<ValueKind, string>> = {
   int: 'bucket manifest.merge-min-count metadata.stats-keep-first-n-columns',
   size: 'blob.target-file-size manifest.target-file-size target-file-size',
   text: `blob-descriptor-field blob-external-storage-field blob-external-storage-path blob-field
-    blob.stored-descriptor-fields bucket-function.type bucket-key data-file.path-directory fields.*.stats-mode file.compression
-    file.compression.zstd-level manifest.compression metadata.stats-mode partition.default-name`
+    blob.stored-descriptor-fields bucket-function.type bucket-key changelog-producer data-file.path-directory
+    fields.*.stats-mode file.compression file.compression.zstd-level manifest.compression metadata.stats-mode
+    partition.default-name sequence.field`
 }
 
 /** A rule is `name` or `name=only`, where `*` stands for any text. To lift one, move it to the honoured options. */
@@ -26,12 +27,12 @@ const REFUSED: { reason: string; rules: string; changesReads?: true }[] = [
     rules: 'file.block-size file.compression.per.level parquet.* target-file-row-num=9223372036854775807'
   },
   { reason: 'data files have fixed names', rules: 'data-file.prefix=data- file.suffix.include.compression=false' },
+  { reason: "a key's last change replaces its row", rules: 'merge-engine=deduplicate' },
   {
-    reason: 'it belongs to tables with a primary key',
-    rules: `changelog-producer=none merge-engine=deduplicate metadata.stats-mode.per.level pk-*.index.columns
-      pk-clustering-override=false primary-key.nullable=false record-level.expire-time record-level.time-field
-      rowkind.field sequence.field sequence.snapshot-ordering=false streaming-read-overwrite=false
-      table-read.sequence-number.enabled=false upsert-key`
+    reason: 'it is another way to keep a table with a primary key',
+    rules: `metadata.stats-mode.per.level pk-*.index.columns pk-clustering-override=false primary-key.nullable=false
+      record-level.expire-time record-level.time-field rowkind.field sequence.snapshot-ordering=false
+      streaming-read-overwrite=false table-read.sequence-number.enabled=false upsert-key`
   },
   { reason: "keys are given by the table's definition", rules: 'partition primary-key' },
   { reason: 'it needs vector columns', rules: 'vector-field vector.file.format' },
@@ -40,7 +41,7 @@ const REFUSED: { reason: string; rules: string; changesReads?: true }[] = [
     reason: 'a reference that cannot be read is a bad record',
     rules: 'blob-write-null-on-fetch-failure=false blob-write-null-on-missing-file=false'
   },
-  { reason: 'it needs deletion vectors', rules: 'deletion-vectors.enabled=false', changesReads: true },
+  { reason: 'it needs deletion vectors', rules: 'deletion-vectors.enabled=false' },
   { reason: 'it needs file indexes', rules: 'file-index.*.columns' },
   {
     reason: "data files are written in the table's directory",

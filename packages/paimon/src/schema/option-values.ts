@@ -47,3 +47,9 @@ export function parseInteger(value: string, min: number): number {
   if (/^[+-]?\d+$/.test(value) && Number(value) >= min && Number(value) <= max) return Number(value)
   throw invalid(`${JSON.stringify(value)} is not a whole number${min < -1 ? ' of 32 bits' : ` from ${min} to ${max}`}`)
 }
+
+/** One of `supported`. Paimon also has the `others`. */
+export function parseSupported<const T extends string>(value: string, supported: T[], others: string[]): T {
+  if (!others.includes(value.toLowerCase())) return parseChoice(value, supported)
+  throw new PaimonError('UNSUPPORTED', `${JSON.stringify(value)} is not supported yet; use ${supported.join(', ')}`)
+}

@@ -51,6 +51,11 @@ export class SpecChecker {
     this.#attempt('column', name, check)
   }
 
+  /** Reports a primary key column that `check` throws for. */
+  primaryKey(name: string, check: () => void): void {
+    this.#attempt('primary key', name, check)
+  }
+
   /** The column that one of a list of keys names. */
   keyColumn(name: string, index: number, keys: string[]): Field {
     const field = this.#spec.fields.find((candidate) => candidate.name === name)
@@ -93,9 +98,6 @@ export class SpecChecker {
   }
 
   #checkKeys(): void {
-    for (const name of this.#spec.primaryKeys) {
-      this.problems.push({ code: 'UNSUPPORTED', part: 'primary key', name, reason: 'not supported yet' })
-    }
     this.#spec.partitionKeys.forEach((name, index, keys) =>
       this.#attempt('partition key', name, () => {
         const { type } = this.keyColumn(name, index, keys)

@@ -1,7 +1,8 @@
 import { PaimonError } from '../errors.ts'
 import { checkBlobRules } from './blob-columns.ts'
+import { checkKeyRules, writesChangelog } from './key-rules.ts'
 import { optionRule } from './option-catalog.ts'
-import { invalid, parseChoice, parseInteger } from './option-values.ts'
+import { invalid, parseInteger, parseSupported } from './option-values.ts'
 import { parseSize } from './quantities.ts'
 import { SpecChecker, type SpecProblem, describeProblem } from './spec-checker.ts'
 import type { TableSchema, TableSpec } from './table-spec.ts'
@@ -15,6 +16,8 @@ export type Bucketing =
 /** All that a table's options ask of a writer, with Paimon's defaults filled in. */
 export interface WriteOptions {
   bucketing: Bucketing
+  /** Whether every change also goes to a changelog file. */
+  writesChangelog: boolean
   compression: 'none' | 'snappy' | 'gzip' | 'lz4' | 'zstd'
   zstdLevel: number
   targetFileBytes: number
@@ -26,7 +29,7 @@ export interface WriteOptions {
   manifestMergeMinCount: number
 }
 
-/** Throws, naming every fault, unless Paimon allows the spec and our append writer does all that it asks. */
+/** Throws, naming every fault, unless Paimon allows the spec and our writer does all that it asks. */
 export function writeOptions(spec: TableSpec): WriteOptions {
   const checker = new SpecChecker(spec)
   const options = readOptions(spec, checker)
@@ -44,7 +47,7 @@ export function specProblems(spec: TableSpec): SpecProblem[] {
 }
 
 /**
- * Refuses a table whose rows are not simply those of its live data files. The format and place of each file are
+ * Refuses a table whose options change what its files mean. The format and place of each file are
  * for the reader to check: the options only say how the next one will be written.
  */
 export function assertReadable(schema: TableSchema): void {
@@ -53,7 +56,6 @@ export function assertReadable(schema: TableSchema): void {
     if (rule?.verdict !== 'refused' || !rule.changesReads || value.toLowerCase() === (rule.only ?? '')) return []
     return [`the option ${name}${rule.only === undefined ? '' : `=${value}`}`]
   })
-  if (schema.primaryKeys.length > 0) features.unshift(`a primary key (${schema.primaryKeys.join(', ')})`)
   if (features.length > 0) {
     throw new PaimonError('UNSUPPORTED', `reading a table with ${features.join(' and ')} is not supported yet`)
   }
@@ -61,9 +63,11 @@ export function assertReadable(schema: TableSchema): void {
 
 function readOptions(spec: TableSpec, checker: SpecChecker): WriteOptions {
   checkBlobRules(spec, checker)
+  checkKeyRules(spec, checker)
   const targetFileBytes = checker.option('target-file-size', parseFileSize) ?? 256 * 2 ** 20
   return {
     bucketing: readBucketing(spec, checker),
+    writesChangelog: writesChangelog(checker),
     compression: checker.option('file.compression', parseCompression) ?? 'zstd',
     zstdLevel: checker.option('file.compression.zstd-level', parseZstdLevel) ?? 1,
     targetFileBytes,
@@ -77,26 +81,45 @@ function readOptions(spec: TableSpec, checker: SpecChecker): WriteOptions {
 
 function readBucketing(spec: TableSpec, checker: SpecChecker): Bucketing {
   const kind = checker.option('bucket-function.type', parseBucketFunction) ?? 'default'
-  // Keyed tables have other rules, and are refused for their key.
-  if (spec.primaryKeys.length > 0) return { kind: 'none' }
-
-  const count = checker.option('bucket', (value) => {
-    if (value === '-1') return -1
-    if (!/^\+?0*[1-9]/.test(value)) throw invalid('must be a number of buckets from 1, or -1 for none')
-    if (!Object.hasOwn(spec.options, 'bucket-key')) throw invalid('a table with buckets needs a bucket-key')
-    return parseInteger(value, 1)
-  })
-  const keys = checker.option('bucket-key', (value) => {
-    if ((spec.options.bucket ?? '-1') === '-1') throw invalid('needs the option bucket, with a number of buckets')
-    const names = value.split(',')
-    const fields = names.map((name, index) => checker.keyColumn(name, index, names))
-    const shared = names.find((name) => spec.partitionKeys.includes(name))
-    if (shared !== undefined) throw invalid(`${JSON.stringify(shared)} is already a partition key`)
-    if (kind === 'mod' && (fields.length > 1 || !['INT', 'BIGINT'].includes(fields[0].type.kind))) {
+  const { primaryKeys, partitionKeys } = spec
+  const hasKey = primaryKeys.length > 0
+  const hasBucketKey = Object.hasOwn(spec.options, 'bucket-key')
+  const checkFunction = (names: readonly string[]) => {
+    const type = spec.fields.find(({ name }) => name === names[0])?.type.kind
+    if (kind === 'mod' && (names.length > 1 || (type !== 'INT' && type !== 'BIGINT'))) {
       throw invalid('the bucket function mod needs one INT or BIGINT column')
     }
+  }
+  const refuseDynamic = (value: string) => {
+    if (value !== '-1' && value !== '-2') return
+    const what = value === '-1' ? 'dynamic buckets (bucket -1)' : 'postponed buckets (bucket -2)'
+    throw new PaimonError('UNSUPPORTED', `${what} are not supported with a primary key; give a number of buckets`)
+  }
+
+  if (hasKey && !Object.hasOwn(spec.options, 'bucket')) checker.primaryKey(primaryKeys[0], () => refuseDynamic('-1'))
+  const count = checker.option('bucket', (value) => {
+    if (hasKey) refuseDynamic(value)
+    if (value === '-1') return -1
+    if (!/^\+?0*[1-9]/.test(value))
+      throw invalid(`must be a number of buckets from 1${hasKey ? '' : ', or -1 for none'}`)
+    if (!hasKey && !hasBucketKey) throw invalid('a table with buckets needs a bucket-key')
+    return parseInteger(value, 1)
+  })
+  let keys = checker.option('bucket-key', (value) => {
+    if ((spec.options.bucket ?? '-1') === '-1') throw invalid('needs the option bucket, with a number of buckets')
+    const names = value.split(',')
+    names.forEach((name, index) => checker.keyColumn(name, index, names))
+    const shared = names.find((name) => partitionKeys.includes(name))
+    if (shared !== undefined) throw invalid(`${JSON.stringify(shared)} is already a partition key`)
+    const outside = names.find((name) => hasKey && !primaryKeys.includes(name))
+    if (outside !== undefined) throw invalid(`${JSON.stringify(outside)} is not in the primary key`)
+    checkFunction(names)
     return names
   })
+  if (hasKey && !hasBucketKey) {
+    const names = (keys = primaryKeys.filter((name) => !partitionKeys.includes(name)))
+    checker.option('bucket-function.type', () => checkFunction(names))
+  }
   return count === undefined || keys === undefined ? { kind: 'none' } : { kind, count, keys }
 }
 
@@ -140,11 +163,6 @@ function parseManifestCompression(value: string): WriteOptions['manifestCompress
   // Java hands these names to Avro as they are.
   if (codec !== value) throw invalid('must be in lower case')
   return codec
-}
-
-function parseSupported<const T extends string>(value: string, supported: T[], others: string[]): T {
-  if (!others.includes(value.toLowerCase())) return parseChoice(value, supported)
-  throw new PaimonError('UNSUPPORTED', `${JSON.stringify(value)} is not supported yet; use ${supported.join(', ')}`)
 }
 
 function parseFileSize(value: string): number {

@@ -12,6 +12,7 @@ import { assignRowIds } from './row-ids.ts'
 export interface Change {
   kind: Snapshot['commitKind']
   entries: readonly ManifestEntry[]
+  changelog?: readonly ManifestEntry[]
   properties?: Record<string, string>
   /** The snapshot gets the greater of this and its parent's. */
   watermark?: bigint
@@ -54,8 +55,13 @@ async function buildSnapshot(
     : { entries: change.entries, nextRowId: parent?.nextRowId }
   const writeBase = async () =>
     writeManifestList(table, parent ? await mergeManifests(table, await manifestsOf(table, parent)) : [])
-  const writeDelta = async () => writeManifestList(table, await writeManifests(table, entries))
-  const [base, delta] = await Promise.all([writeBase(), writeDelta()])
+  const writeList = async (listed: readonly ManifestEntry[]) =>
+    writeManifestList(table, await writeManifests(table, listed))
+  const [base, delta, changelog] = await Promise.all([
+    writeBase(),
+    writeList(entries),
+    change.changelog?.length ? writeList(change.changelog) : undefined
+  ])
 
   const deltaRecordCount = entries.reduce((sum, { kind, file }) => sum + (kind === 'add' ? 1 : -1) * file.rowCount, 0)
   const inherited = parent?.watermark
@@ -68,6 +74,8 @@ async function buildSnapshot(
     baseManifestListSize: base.size,
     deltaManifestList: delta.name,
     deltaManifestListSize: delta.size,
+    changelogManifestList: changelog?.name,
+    changelogManifestListSize: changelog?.size,
     indexManifest: parent?.indexManifest,
     commitUser,
     commitIdentifier: BigInt(id),
@@ -76,6 +84,7 @@ async function buildSnapshot(
     timeMillis: Math.max(table.runtime.now(), parent?.timeMillis ?? 0),
     totalRecordCount: (parent?.totalRecordCount ?? 0) + deltaRecordCount,
     deltaRecordCount,
+    changelogRecordCount: changelog && change.changelog?.reduce((sum, { file }) => sum + file.rowCount, 0),
     watermark: isRaised ? change.watermark : inherited,
     statistics: parent?.schemaId === schemaId ? parent.statistics : undefined,
     properties: change.properties,

@@ -6,7 +6,7 @@ import { footerStats } from '../parquet/footer-stats.ts'
 import { FILE } from '../parquet/footer.ts'
 import { joinParquet } from '../parquet/join.ts'
 import { EMPTY_ROW } from '../rows/binary-row.ts'
-import { EMPTY_STATS, applyStatsMode, encodeStats } from '../rows/stats.ts'
+import { type ColumnStats, EMPTY_STATS, applyStatsMode, encodeStats } from '../rows/stats.ts'
 import { inlineFields } from '../schema/blob-columns.ts'
 import type { Field } from '../schema/types.ts'
 
@@ -26,33 +26,53 @@ export function dataFilePath(table: Table, { partition, bucket }: Place, name: D
  */
 export async function writeDataFile(table: Table, place: Place, groups: readonly RowGroup[]): Promise<ManifestEntry> {
   const fields = inlineFields(table.schema)
+  const { parts, size, rowCount, stats } = measureGroups(groups, fields)
+  const entry = newEntry(table, place, {
+    name: `data-${table.runtime.uuid()}-0.parquet`,
+    size,
+    rowCount,
+    ...valueStatsOf(table, fields, stats),
+    writeColumns: namesIfNotAll(table, fields)
+  })
+  await table.store.write(dataFilePath(table, place, entry.file.name), parts)
+  return entry
+}
+
+/** Joins row groups of these fields into the parts of one file. */
+export function measureGroups(
+  groups: readonly RowGroup[],
+  fields: readonly Field[]
+): { parts: Uint8Array[]; size: number; rowCount: number; stats: ColumnStats[] } {
   const { parts, footer } = joinParquet(groups.map((group) => group.bytes))
   const rowCount = groups.reduce((sum, group) => sum + group.rowCount, 0)
   if (footer.number(FILE.rowCount) !== rowCount) {
     throw new Error(`the Parquet encoder wrote ${footer.number(FILE.rowCount)} of ${rowCount} rows`)
   }
+  const size = parts.reduce((sum, part) => sum + part.length, 0)
+  return { parts, size, rowCount, stats: footerStats(footer, fields) }
+}
 
+/** The statistics of some of the table's fields, as its options ask them to be kept. */
+export function valueStatsOf(
+  table: Table,
+  fields: readonly Field[],
+  stats: readonly ColumnStats[]
+): Pick<DataFile, 'valueStats' | 'valueStatsColumns'> {
   const { statsModes } = table.writeOptions
-  const measured = footerStats(footer, fields)
-    .map((stats, index) => ({ stats, field: fields[index] }))
-    .filter(({ field }) => field.type.kind !== 'BLOB')
-  const namesIfNotAll = (some: readonly Field[]) =>
-    some.length < table.schema.fields.length ? some.map(({ name }) => name) : null
-  const entry = newEntry(table, place, {
-    name: `data-${table.runtime.uuid()}-0.parquet`,
-    size: parts.reduce((sum, part) => sum + part.length, 0),
-    rowCount,
+  const measured = fields.filter(({ type }) => type.kind !== 'BLOB')
+  return {
     valueStats: encodeStats(
-      measured.map(({ field }) => field.type),
-      measured.map(({ stats, field }) =>
-        applyStatsMode(stats, statsModes[table.schema.fields.indexOf(field)], field.type)
+      measured.map(({ type }) => type),
+      measured.map((field) =>
+        applyStatsMode(stats[fields.indexOf(field)], statsModes[table.schema.fields.indexOf(field)], field.type)
       )
     ),
-    valueStatsColumns: namesIfNotAll(measured.map(({ field }) => field)),
-    writeColumns: namesIfNotAll(fields)
-  })
-  await table.store.write(dataFilePath(table, place, entry.file.name), parts)
-  return entry
+    valueStatsColumns: namesIfNotAll(table, measured)
+  }
+}
+
+function namesIfNotAll({ schema }: Table, fields: readonly Field[]): string[] | null {
+  return fields.length < schema.fields.length ? fields.map(({ name }) => name) : null
 }
 
 /** The entry of a `.blob` file. In a commit it follows the Parquet file whose rows it belongs to. */
@@ -69,13 +89,13 @@ export function isBlobFile({ file }: ManifestEntry): boolean {
   return file.name.endsWith('.blob')
 }
 
-function newEntry(
+export function newEntry(
   table: Table,
   { partition, bucket }: Place,
-  written: Pick<DataFile, 'name' | 'size' | 'rowCount' | 'valueStats' | 'valueStatsColumns' | 'writeColumns'>
+  written: Partial<DataFile> &
+    Pick<DataFile, 'name' | 'size' | 'rowCount' | 'valueStats' | 'valueStatsColumns' | 'writeColumns'>
 ): ManifestEntry {
   const file: DataFile = {
-    ...written,
     minKey: EMPTY_ROW,
     maxKey: EMPTY_ROW,
     keyStats: EMPTY_STATS,
@@ -89,7 +109,8 @@ function newEntry(
     embeddedIndex: null,
     source: 'append',
     externalPath: null,
-    firstRowId: null
+    firstRowId: null,
+    ...written
   }
   const { bucketing } = table.writeOptions
   return { kind: 'add', partition, bucket, totalBuckets: bucketing.kind === 'none' ? -1 : bucketing.count, file }

@@ -29,11 +29,13 @@ export async function sequenceAfterCommit(table: Table, snapshot: Snapshot, floo
   return sequenceAfter(table, manifests, floor)
 }
 
+/** A number that is at least `floor`, and above all in these files. */
+export function sequenceAfterEntries(entries: readonly ManifestEntry[], floor: bigint): bigint {
+  return entries.reduce((next, { file }) => (file.maxSequence < next ? next : file.maxSequence + 1n), floor)
+}
+
 async function sequenceAfter(table: Table, manifests: readonly ManifestMeta[], floor: bigint): Promise<bigint> {
   let next = floor
-  for (const manifest of manifests) {
-    for (const { file } of await readManifest(table, manifest))
-      if (file.maxSequence >= next) next = file.maxSequence + 1n
-  }
+  for (const manifest of manifests) next = sequenceAfterEntries(await readManifest(table, manifest), next)
   return next
 }

@@ -18,7 +18,7 @@ import { Pages } from './pages.ts'
 /** Rows are compressed in groups of this size, which bounds the encoder's memory. */
 const ROW_GROUP_BYTES = 8 * 1024 * 1024
 /** The objects around a file in the making, which would otherwise let very many partitions pass the budget. */
-const OVERHEAD_BYTES = 2048
+export const OVERHEAD_BYTES = 2048
 
 export interface WriteContext {
   workers: Workers

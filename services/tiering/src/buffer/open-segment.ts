@@ -1,6 +1,7 @@
 import type { Position } from '@inlet/log'
 import { type Table, partitionSegments, release } from '@inlet/paimon'
 import type { PartitionOffset, Range, Segment } from '@inlet/progress'
+import { raiseOrigins } from '../work/changes.ts'
 import type { DecodeResult, RecordCounts } from '../work/tasks.ts'
 import type { WriteContext } from './bucket-buffer.ts'
 import type { FetchedAt } from './fetched-rows.ts'
@@ -24,25 +25,25 @@ export class OpenSegment {
   readonly #errors: TableBuffers | undefined
   /** Per partition key: the next offset by log bucket, and the result that last gave it rows. */
   readonly #partitions = new Map<string, { offsets: number[]; lastResult: number }>()
+  /** By log bucket, the sequence origin so far. It passes from one segment to the next. */
+  readonly #origins: Map<number, bigint>
   #resultCount = 0
 
   constructor(
     tables: { data: Table; errors?: Table },
     context: WriteContext,
-    positions: ReadonlyMap<number, Position>
+    positions: ReadonlyMap<number, Position>,
+    origins: Map<number, bigint>
   ) {
+    this.#origins = origins
     this.#schema = tables.data.schema
     this.#data = new TableBuffers(tables.data, context)
     this.#errors = tables.errors && new TableBuffers(tables.errors, context)
-    for (const [bucket, position] of positions) this.addBucket(bucket, position)
+    for (const [bucket, position] of positions) this.ranges.set(bucket, { bucket, from: position.offset, to: position })
   }
 
   get isFull(): boolean {
     return this.#data.fileCount >= MAX_FILES
-  }
-
-  addBucket(bucket: number, position: Position): void {
-    this.ranges.set(bucket, { bucket, from: position.offset, to: position })
   }
 
   rangeOf(bucket: number): Range {
@@ -59,12 +60,14 @@ export class OpenSegment {
   /** Takes over the result's buffers. The caller moves the range's end once a whole chunk is in. */
   add(
     bucket: number,
-    { packed, runs, packedErrors, counts, eventTime, firstBad }: DecodeResult,
+    { packed, runs, packedErrors, counts, eventTime, firstBad, sequenceOrigin }: DecodeResult,
     fetchedAt?: FetchedAt
   ): void {
+    const floor = this.#origins.get(bucket) ?? 0n
     let isKept = false
     for (const run of runs) {
       const bytes = packed.subarray(run.start, run.end)
+      if (sequenceOrigin !== undefined) raiseOrigins(bytes, floor)
       isKept ||= fillsBuffer(bytes)
       const blobs = run.blobs.map((blob, column) => ({
         ...blob,
@@ -84,6 +87,10 @@ export class OpenSegment {
     }
 
     const range = this.rangeOf(bucket)
+    if (sequenceOrigin !== undefined && sequenceOrigin > floor) {
+      range.sequenceOrigin = sequenceOrigin
+      this.#origins.set(bucket, sequenceOrigin)
+    }
     if (eventTime !== undefined) range.eventTime = Math.max(range.eventTime ?? -Infinity, eventTime)
     if (firstBad) this.firstBad ??= `log bucket ${bucket}, offset ${firstBad.offset}: ${firstBad.reason}`
     for (const kind of ['rows', 'bad', 'skipped', 'late'] as const) this.counts[kind] += counts[kind]

@@ -1,9 +1,10 @@
-import type { ManifestEntry, Table } from '@inlet/paimon'
+import { type ManifestEntry, type Table, isKeyed } from '@inlet/paimon'
 import type { BlobRun } from './blob-column-buffer.ts'
 import { BucketBuffer, type WriteContext } from './bucket-buffer.ts'
+import { KeyedBuffer } from './keyed-buffer.ts'
 
 interface Bucket {
-  open?: BucketBuffer
+  open?: BucketBuffer | KeyedBuffer
   files: Promise<ManifestEntry[]>[]
 }
 
@@ -32,7 +33,8 @@ export class TableBuffers {
 
     if (!bucket.open) {
       const place = { partition: Buffer.from(partitionKey, 'latin1'), bucket: bucketNumber }
-      bucket.open = new BucketBuffer(this.#table, place, this.#context, (files) => {
+      const Kind = isKeyed(this.#table.schema) ? KeyedBuffer : BucketBuffer
+      bucket.open = new Kind(this.#table, place, this.#context, (files) => {
         bucket.open = undefined
         bucket.files.push(files)
       })
@@ -47,7 +49,7 @@ export class TableBuffers {
 
   /**
    * Writes out what is left. Partitions come as they first appeared, and each bucket's data files as they were
-   * filled, each followed by its `.blob` files.
+   * filled, each followed by its `.blob` or changelog files.
    */
   async flush(): Promise<ManifestEntry[]> {
     const buckets = [...this.#partitions.values()].flatMap((partition) => [...partition.values()])

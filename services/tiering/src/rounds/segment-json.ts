@@ -2,7 +2,7 @@ import { bufferOf } from '@inlet/paimon'
 import type { Segment } from '@inlet/progress'
 
 /** Raise this when `Segment` changes. During a rolling upgrade, each worker then commits its own. */
-const VERSION = 1
+const VERSION = 2
 
 export interface HandedSegment {
   id: string

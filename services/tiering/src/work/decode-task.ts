@@ -2,6 +2,7 @@ import { type BadRecord, type Decoder, createDecoder, millisReader, systemColumn
 import { type Records, openPayload } from '@inlet/log/records'
 import { type Field, type Route, Router, release } from '@inlet/paimon'
 import type { Data } from 'apache-arrow'
+import { changeColumns } from './changes.ts'
 import { errorColumns } from './error-rows.ts'
 import { Packer } from './pack.ts'
 import { BlobCells } from './pack-blobs.ts'
@@ -22,6 +23,7 @@ interface Rows {
   columns: Data[]
   count: number
   recordIndexes: Int32Array
+  kinds: Int8Array | undefined
   routes: Route[]
   blobs: BlobCells
   bad: BadRecord[]
@@ -76,7 +78,8 @@ function packRows(task: RecordsTask, records: Records, rows: Rows, spare?: Uint8
   const { plan } = task
   const { firstBad } = rows
   const plainColumns = rows.columns.filter((_, index) => plan.schema.fields[index].type.kind !== 'BLOB')
-  const packRun = packer.runsOf(plainColumns, rows.count)
+  const changes = rows.kinds && changeColumns(task, records, rows.recordIndexes, rows.kinds)
+  const packRun = packer.runsOf([...(changes?.columns ?? []), ...plainColumns], rows.count)
   const runs = rows.routes.map((route): PackedRun => {
     const { partition, bucket, rows: chosen } = route
     const start = packer.size
@@ -110,6 +113,7 @@ function packRows(task: RecordsTask, records: Records, rows: Rows, spare?: Uint8
     packedErrors,
     counts: { rows: stored, bad: rows.bad.length, skipped: rows.skipped, late },
     eventTime,
+    sequenceOrigin: changes?.lastOrigin,
     firstBad: firstBad && { offset: records.offsets[firstBad.index], reason: firstBad.reason },
     badBeforeFirstRow: rows.bad.filter(({ index }) => index < firstRow).length
   }
@@ -126,7 +130,7 @@ function leastRowBytes(fields: readonly Field[]): number {
 
 function decodeRows({ plan, bucket }: RecordsTask, records: Records, refused: readonly BadRecord[]): Rows {
   const { decoder, router } = toolsFor(plan)
-  const { columns, rowCount, recordIndexes, bad, skipped } = decoder.decode(records)
+  const { columns, rowCount, recordIndexes, kinds, bad, skipped } = decoder.decode(records)
   const indexes = recordIndexes.subarray(0, rowCount)
   const all = [...columns, ...systemColumns(plan.schema.fields.slice(columns.length), bucket, records, indexes)]
 
@@ -140,6 +144,7 @@ function decodeRows({ plan, bucket }: RecordsTask, records: Records, refused: re
     columns: all,
     count: rowCount,
     recordIndexes: indexes,
+    kinds: kinds?.subarray(0, rowCount),
     routes: refused.length > 0 ? withoutRecords(housed, indexes, refused) : housed,
     blobs: new BlobCells(plan, records, all, indexes),
     bad: allBad,

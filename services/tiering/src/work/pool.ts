@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os'
 import { LogError } from '@inlet/log'
-import type { RowGroup } from '@inlet/paimon'
+import type { RowGroup, SortedRun } from '@inlet/paimon'
 import { Piscina } from 'piscina'
-import type { Workers } from './tasks.ts'
+import type { EncodeTask, SortTask, Workers } from './tasks.ts'
 import type { DecodeReply } from './worker.ts'
 
 /** Each thread has its own heap and WebAssembly memory, and one main thread cannot feed many more. */
@@ -23,6 +23,9 @@ export function startWorkerThreads(): Workers {
   // A thread that dies fails its task, if it has one, and is replaced.
   pool.on('error', () => {})
 
+  const runOnPages = <T>(name: string, task: EncodeTask | SortTask) =>
+    pool.run(task, { name, transferList: task.pages.map((page) => page.buffer) }) as Promise<T>
+
   return {
     size,
     async decode(task) {
@@ -33,12 +36,8 @@ export function startWorkerThreads(): Workers {
       if ('logError' in reply) throw new LogError(reply.logError.code, reply.logError.message, reply.logError)
       return reply
     },
-    async encode(task) {
-      return (await pool.run(task, {
-        name: 'encodeTask',
-        transferList: task.pages.map((page) => page.buffer)
-      })) as RowGroup
-    },
+    encode: (task) => runOnPages<RowGroup>('encodeTask', task),
+    sort: (task) => runOnPages<SortedRun>('sortTask', task),
     close: () => pool.destroy()
   }
 }

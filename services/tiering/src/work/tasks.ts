@@ -2,7 +2,7 @@
 import type { DecoderSpec } from '@inlet/decode'
 import type { Payload } from '@inlet/log'
 import type { Records } from '@inlet/log/records'
-import type { Encoding, Field, RowGroup, TableSchema } from '@inlet/paimon'
+import type { Encoding, Field, KeyedEncoding, RowGroup, SortedRun, TableSchema } from '@inlet/paimon'
 import type { BlobDescriptor } from '@inlet/paimon/blobs'
 
 /** How one table's records become rows. */
@@ -17,6 +17,7 @@ export interface DecodePlan {
   /** The fields of the errors table. Without them, the first bad record ends the task. */
   errorFields?: Field[]
   epoch: number
+  sequenceBase: bigint
 }
 
 export interface RecordsTask {
@@ -87,6 +88,8 @@ export interface DecodeResult {
   packedErrors?: Uint8Array<ArrayBuffer>
   counts: RecordCounts
   eventTime?: number
+  /** With a primary key: that of the last row, as far as these records alone tell. */
+  sequenceOrigin?: bigint
   /** For a table with no errors table, the result covers only the records before this one. */
   firstBad?: BadRecordNote
   badBeforeFirstRow: number
@@ -103,11 +106,17 @@ export interface EncodeTask {
   descriptors?: (Uint8Array | null)[][]
 }
 
-/** Both calls take over the task's buffers. */
+export interface SortTask {
+  encoding: KeyedEncoding
+  pages: Uint8Array<ArrayBuffer>[]
+}
+
+/** Each call takes over the task's buffers. */
 export interface Workers {
   /** How many tasks can run at once. */
   readonly size: number
   decode(task: DecodeTask): Promise<DecodeResult>
   encode(task: EncodeTask): Promise<RowGroup>
+  sort(task: SortTask): Promise<SortedRun>
   close(): Promise<void>
 }

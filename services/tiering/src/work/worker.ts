@@ -2,8 +2,8 @@
 import { LogError } from '@inlet/log/records'
 import { Piscina } from 'piscina'
 import { decode } from './decode-task.ts'
-import { encode } from './encode-task.ts'
-import type { DecodeResult, DecodeTask, EncodeTask } from './tasks.ts'
+import { encode, sort } from './encode-task.ts'
+import type { DecodeResult, DecodeTask, EncodeTask, SortTask } from './tasks.ts'
 
 /** Errors lose their class and fields between threads, so a log's travels as a value. */
 export type DecodeReply = DecodeResult | { logError: Pick<LogError, 'code' | 'message' | 'resumeAt'> }
@@ -20,10 +20,24 @@ export async function decodeTask(task: DecodeTask): Promise<unknown> {
   }
 }
 
-export async function encodeTask(task: EncodeTask): Promise<unknown> {
+export function encodeTask(task: EncodeTask): Promise<unknown> {
+  return replacingThreadOnTrap(encode(task).then((group) => moving(group, [group.bytes])))
+}
+
+export function sortTask(task: SortTask): Promise<unknown> {
+  return replacingThreadOnTrap(
+    sort(task).then((run) =>
+      moving(
+        run,
+        [...new Set([...run.data, ...run.changelog])].map((group) => group.bytes)
+      )
+    )
+  )
+}
+
+async function replacingThreadOnTrap(work: Promise<unknown>): Promise<unknown> {
   try {
-    const group = await encode(task)
-    return moving(group, [group.bytes])
+    return await work
   } catch (error) {
     // After a trap the module's memory cannot be trusted. An uncaught error makes the pool replace this thread.
     if (error instanceof Error && error.name === 'RuntimeError') {
