@@ -1,13 +1,19 @@
 import type { Records } from '@inlet/log/records'
+import { AvroColumns } from './avro/avro-columns.ts'
 import { WriterSchemas } from './avro/writer-schemas.ts'
-import type { Builder } from './columns/builder.ts'
+import { ChangeRows } from './changes/change-rows.ts'
 import { createBuilder } from './columns/create-builder.ts'
-import { type DayColumn, createDayColumns } from './day-columns.ts'
+import { createDayColumns } from './day-columns.ts'
+import { DebeziumAvro } from './debezium/debezium-avro.ts'
+import { DebeziumJson } from './debezium/debezium-json.ts'
 import type { BadRecord, Decoded, Decoder, DecoderSpec, WriterSchema } from './decoder.ts'
-import { JsonColumns, type PathColumn } from './json/json-columns.ts'
+import { JsonColumns } from './json/json-columns.ts'
 import { Memory } from './memory.ts'
+import type { PathColumn } from './paths.ts'
 import { RecordColumns } from './record-columns.ts'
-import { Rejection, asRejection } from './rejection.ts'
+import { Outgrown, Rejection, asRejection } from './rejection.ts'
+import { INSERT, Rows } from './rows.ts'
+import type { ValueFormat } from './value-format.ts'
 
 /** Throws a `TypeError` that names the column when the spec asks for what no record could give. */
 export function createDecoder(spec: DecoderSpec): Decoder {
@@ -16,20 +22,25 @@ export function createDecoder(spec: DecoderSpec): Decoder {
 
 class BatchDecoder implements Decoder {
   readonly #maxRecordBytes: number
-  readonly #builders: Builder[]
-  readonly #json: JsonColumns | undefined
-  readonly #schemas: WriterSchemas | undefined
-  readonly #recordColumns = new RecordColumns()
-  readonly #dayColumns: DayColumn[]
-  readonly #recordIndexes = new Memory()
+  readonly #schemas = new WriterSchemas()
+  readonly #isAvro: boolean
+  readonly #recordColumns: RecordColumns
+  readonly #format: ValueFormat | undefined
+  readonly #rows: Rows
+  readonly #changes: ChangeRows | undefined
 
-  constructor({ format, columns, unknownFields, maxRecordBytes }: DecoderSpec) {
-    this.#maxRecordBytes = maxRecordBytes
-    this.#builders = columns.map(({ field }) => createBuilder(field))
+  constructor(spec: DecoderSpec) {
+    const { format, columns, keys } = spec
+    if (format.startsWith('debezium') && !keys) throw new TypeError(`Format ${format} needs a primary key`)
+    this.#maxRecordBytes = spec.maxRecordBytes
+    this.#isAvro = format === 'avro' || format === 'debezium-avro'
+    const schemas = this.#isAvro ? this.#schemas : undefined
+    this.#recordColumns = new RecordColumns(schemas)
+    const builders = columns.map(({ field }) => createBuilder(field))
 
     const pathColumns: PathColumn[] = []
     columns.forEach(({ field: { name }, from, unit, onlyDescriptors, staysInRecord }, index) => {
-      const builder = this.#builders[index]
+      const builder = builders[index]
       if (from.kind === 'path') {
         if (format === 'raw')
           throw new TypeError(`Column ${name} reads inside the value, which format raw never parses`)
@@ -38,71 +49,86 @@ class BatchDecoder implements Decoder {
       } else if (from.kind !== 'date')
         this.#recordColumns.add(name, from, builder, { unit, onlyDescriptors, staysInRecord })
     })
-    this.#json = format === 'json' ? new JsonColumns(pathColumns, unknownFields) : undefined
-    this.#schemas = format.endsWith('avro') ? new WriterSchemas() : undefined
-    this.#dayColumns = createDayColumns(columns, this.#builders)
+    this.#format = createValueFormat(spec, pathColumns, this.#schemas)
+    this.#rows = new Rows(builders, this.#recordColumns, createDayColumns(columns, builders))
+    this.#changes = keys && new ChangeRows(spec, keys, { rows: this.#rows, pathColumns, format: this.#format, schemas })
   }
 
   missingSchemas(records: Records): number[] {
-    return this.#schemas?.missing(records, () => true) ?? []
+    if (!this.#isAvro) return []
+    const { decodesKeys } = this.#recordColumns
+    return this.#schemas.missing(records, (index) => decodesKeys || this.#changes?.needsKey(records, index) === true)
   }
 
   learn(id: number, schema: WriterSchema): void {
-    this.#schemas?.learn(id, schema)
+    this.#schemas.learn(id, schema)
   }
 
   decode(records: Records): Decoded {
-    const recordIndexes = this.#indexesFor(records.count)
+    const rows = this.#rows
     const bad: BadRecord[] = []
-    this.#truncate(0)
-    const rowCount = this.#appendRows(records, recordIndexes, bad)
+    rows.begin(this.#format?.readBefore ? 2 * records.count : records.count)
+    const skipped = this.#appendAll(records, bad)
 
-    this.#json?.endBatch()
+    this.#format?.endBatch()
+    this.#changes?.endBatch()
     this.#recordColumns.endBatch()
-    const columns = this.#builders.map((builder) => builder.finish())
-    const skipped = records.count - rowCount - bad.length
-    return { rowCount, columns, recordIndexes: recordIndexes.subarray(0, rowCount), bad, skipped }
+    const rowCount = rows.count
+    const columns = rows.builders.map((builder) => builder.finish())
+    const decoded = { rowCount, columns, recordIndexes: rows.recordIndexes.subarray(0, rowCount), bad, skipped }
+    return this.#changes ? { ...decoded, kinds: rows.kinds.subarray(0, rowCount) } : decoded
   }
 
-  #appendRows(records: Records, recordIndexes: Int32Array, bad: BadRecord[]): number {
+  /** Returns how many records were skipped. */
+  #appendAll(records: Records, bad: BadRecord[]): number {
     const input = new Memory(records.bytes)
-    let rowCount = 0
+    const rows = this.#rows
+    let skipped = 0
     for (let index = 0; index < records.count; index++) {
+      const { count } = rows
       try {
-        if (this.#appendRow(input, records, index)) recordIndexes[rowCount++] = index
+        this.#append(input, records, index)
+        if (rows.count === count) skipped++
       } catch (error) {
         const { column, reason } = asRejection(error)
-        bad.push(column === undefined ? { index, reason } : { index, column, reason })
-        this.#truncate(rowCount)
+        if (error instanceof Outgrown) bad.push({ index, reason, outgrown: true })
+        else bad.push(column === undefined ? { index, reason } : { index, column, reason })
+        rows.truncate(count)
       }
     }
-    return rowCount
+    return skipped
   }
 
-  /** False when the record is skipped. */
-  #appendRow(input: Memory, records: Records, index: number): boolean {
+  #append(input: Memory, records: Records, index: number): void {
     const length = records.valueLengths[index]
-    if (length < 0) return false
-    const size = length + Math.max(0, records.keyLengths[index])
+    if (length < 0 && !this.#changes) return
+    const size = Math.max(0, length) + Math.max(0, records.keyLengths[index])
     if (size > this.#maxRecordBytes) {
       throw new Rejection(`The record has ${size} bytes; source.max-record-size allows ${this.#maxRecordBytes}`)
     }
 
     const start = records.valueStarts[index]
-    if (this.#json && !this.#json.read(input, start, start + length)) return false
-    this.#recordColumns.read(input, records, index)
-    for (const appendDay of this.#dayColumns) appendDay(records.timestamps[index])
-    return true
+    const change = length < 0 ? 'tombstone' : (this.#format?.open(input, start, start + length) ?? 'insert')
+    if (this.#changes) this.#changes.append(change, input, records, index)
+    else if (change === 'insert') {
+      this.#format?.readAfter()
+      this.#rows.readOutsideValue(input, records, index)
+      this.#rows.end(index, INSERT)
+    }
   }
+}
 
-  #indexesFor(count: number): Int32Array {
-    this.#recordIndexes.trim(4 * count)
-    this.#recordIndexes.reserve(4 * count)
-    const { bytes } = this.#recordIndexes
-    return new Int32Array(bytes.buffer, bytes.byteOffset, count)
-  }
-
-  #truncate(rowCount: number): void {
-    for (const builder of this.#builders) builder.truncate(rowCount)
+function createValueFormat(spec: DecoderSpec, columns: PathColumn[], schemas: WriterSchemas): ValueFormat | undefined {
+  switch (spec.format) {
+    case 'json':
+      return new JsonColumns(columns, spec.unknownFields)
+    case 'avro':
+      return new AvroColumns(schemas, columns, spec.unknownFields)
+    case 'debezium-json':
+      return new DebeziumJson(columns, spec.unknownFields)
+    case 'debezium-avro':
+      return new DebeziumAvro(schemas, columns, spec.unknownFields)
+    default:
+      return undefined
   }
 }

@@ -3,12 +3,12 @@ import { FixedBuilder } from './columns/atomic-builders.ts'
 import type { Builder } from './columns/builder.ts'
 import type { ColumnSpec } from './decoder.ts'
 import { Memory } from './memory.ts'
-import { mismatch } from './rejection.ts'
+import { mismatch, notNull } from './rejection.ts'
 import { MAX_DAY, MIN_DAY, SECONDS_PER_DAY, writeDate } from './values/calendar.ts'
 import { createTextParser, isText } from './values/create-parser.ts'
 import { IN_YEARS } from './values/times.ts'
 
-const RECORD_TIME = '__timestamp'
+export const RECORD_TIME = '__timestamp'
 const MILLIS_PER_DAY = 1000 * SECONDS_PER_DAY
 const DATE_LENGTH = 'YYYY-MM-DD'.length
 
@@ -44,9 +44,8 @@ function dayColumn(name: string, origin: string, builder: Builder, source: Build
   const append = dayWriter(name, builder)
 
   return (timestamp) => {
-    if (source?.endsWithNull) {
-      if (!builder.type.nullable) throw mismatch('a value (it is NOT NULL)', 'null').inColumn(name, origin)
-      builder.appendNull()
+    if (source?.endsAbsent) {
+      if (!builder.appendAbsent()) throw notNull('null').inColumn(name, origin)
       return
     }
     const day = dayOf(timestamp)

@@ -8,6 +8,7 @@ export class Rejection extends Error {
   /** Where the column reads from, when its name does not say. */
   #origin: string | undefined
   #path = ''
+  #outcome = ''
 
   /** Adds a step such as `.price` or `[2]` in front of the place. */
   inside(step: string): this {
@@ -21,15 +22,34 @@ export class Rejection extends Error {
     return this
   }
 
+  /** Puts what could not be done in front of the reason. */
+  prevents(outcome: string): this {
+    this.#outcome = `${outcome}: `
+    return this
+  }
+
   get reason(): string {
-    if (this.column === undefined) return printable(this.message)
+    if (this.column === undefined) return printable(this.#outcome + this.message)
     const origin = this.#origin === undefined ? '' : ` (from ${this.#origin})`
-    return printable(`Column ${this.column}${this.#path}${origin}: ${this.message}`)
+    return printable(`${this.#outcome}Column ${this.column}${this.#path}${origin}: ${this.message}`)
   }
 }
 
+/** Adds to a rejection whose value it came from. */
+export type Blame = (rejection: Rejection) => Rejection
+
+/** A field that no column reads. */
+export class UnknownKey extends Rejection {}
+
+/** One that a new column could take. */
+export class Outgrown extends UnknownKey {}
+
 export function mismatch(expected: string, got: string): Rejection {
   return new Rejection(`expected ${expected}, got ${got}`)
+}
+
+export function notNull(got: string): Rejection {
+  return mismatch('a value (it is NOT NULL)', got)
 }
 
 /** Lets a fault of ours pass as it is, so that it never turns into a bad record. */

@@ -38,11 +38,16 @@ export class FixedBuilder extends Builder {
     const low = (Math.imul(factor, multiplier) + (addend | 0)) >>> 0
     const high = Math.round((factor * multiplier + addend - low) / WORD)
     if (high < -(2 ** 31) || high >= 2 ** 31) return false
+    this.appendWords(low | 0, high)
+    return true
+  }
+
+  /** Appends an int64 from its two halves. */
+  appendWords(low: number, high: number): void {
     const at = this.#claim()
     const { view } = this.#values
-    view.setUint32(at, low, true)
+    view.setInt32(at, low, true)
     view.setInt32(at + 4, high, true)
-    return true
   }
 
   /** Appends four words of two's complement, the lowest first. */
@@ -127,6 +132,10 @@ export class BytesBuilder extends Builder {
 
   appendEmpty(): void {
     this.endValue(this.used)
+  }
+
+  sizeOf(index: number): number {
+    return this.#offsets.get(index + 1) - this.#offsets.get(index)
   }
 
   override truncate(length: number): void {

@@ -13,6 +13,10 @@ interface CommonProps {
 export abstract class Builder {
   readonly type: DataType
   length = 0
+  /** For a top-level column. While it is active, the type's zero stands in for a null under NOT NULL. */
+  leniency: { active: boolean } | undefined = undefined
+  /** The length just after the last zero that stood in. */
+  #standInEnd = -1
   readonly #arrowType: arrow.DataType
   /** The indexes of the nulls, ascending, so that other values cost nothing here. */
   readonly #nulls: number[] = []
@@ -40,9 +44,19 @@ export abstract class Builder {
     this.appendEmpty()
   }
 
-  get endsWithNull(): boolean {
+  /** Appends what stands for no value, or returns false if the column must have one. */
+  appendAbsent(): boolean {
+    if (this.type.nullable) this.appendNull()
+    else if (this.leniency?.active) {
+      this.appendEmpty()
+      this.#standInEnd = this.length
+    } else return false
+    return true
+  }
+
+  get endsAbsent(): boolean {
     const nulls = this.#nulls
-    return nulls.length > 0 && nulls[nulls.length - 1] === this.length - 1
+    return this.#standInEnd === this.length || (nulls.length > 0 && nulls[nulls.length - 1] === this.length - 1)
   }
 
   /** Forgets everything after the first `length` values, a half-built one included. */
@@ -50,6 +64,7 @@ export abstract class Builder {
     const nulls = this.#nulls
     if (length === 0) nulls.length = 0
     while (nulls.length > 0 && nulls[nulls.length - 1] >= length) nulls.pop()
+    if (this.#standInEnd > length) this.#standInEnd = -1
     this.length = length
   }
 

@@ -66,8 +66,12 @@ export class ListBuilder extends Builder {
     this.child.truncate(this.#offsets.get(length))
   }
 
-  hash(index: number): number {
+  sizeOf(index: number): number {
     return this.#offsets.get(index + 1) - this.#offsets.get(index)
+  }
+
+  hash(index: number): number {
+    return this.sizeOf(index)
   }
 
   identity(index: number): string {

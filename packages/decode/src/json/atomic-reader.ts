@@ -1,14 +1,18 @@
+import { formatType } from '@inlet/paimon/schema'
 import type { Builder } from '../columns/builder.ts'
+import { presumedDecimal, presumedTime } from '../debezium/schemaless.ts'
 import type { EpochUnit } from '../decoder.ts'
+import { isObject } from '../is-object.ts'
 import type { Memory } from '../memory.ts'
 import { excerpt } from '../rejection.ts'
 import { decodeBase64 } from '../values/base64.ts'
-import { BASE64, createTextParser, isBinary } from '../values/create-parser.ts'
-import type { LogicalType, Parser } from '../values/parser.ts'
+import { BASE64, createTextParser, isBinary, isText } from '../values/create-parser.ts'
+import type { Parser } from '../values/parser.ts'
 import { MAX_UNSCALED_BYTES, spellUnscaled } from '../values/unscaled-decimal.ts'
 import type { Declared } from './connect-schema.ts'
+import type { ReaderOptions } from './create-reader.ts'
 import { type Reader, readAbsent, unexpected } from './reader.ts'
-import { ESCAPED_STRING, NULL, STRING, type Scanner } from './scanner.ts'
+import { ESCAPED_STRING, LITERAL, NULL, OBJECT, STRING, type Scanner } from './scanner.ts'
 import { unescape } from './unescape.ts'
 
 /** Hands a type's parser the content of a string, or the source text of any other value. */
@@ -17,8 +21,12 @@ export class AtomicReader implements Reader {
   readonly #builder: Builder
   readonly #parse: Parser
   readonly #isBinary: boolean
+  readonly #unit: EpochUnit | undefined
+  readonly #isDebezium: boolean
 
-  constructor(scanner: Scanner, builder: Builder, unit: EpochUnit | undefined) {
+  constructor(scanner: Scanner, builder: Builder, { unit, isDebezium = false }: ReaderOptions) {
+    this.#unit = unit
+    this.#isDebezium = isDebezium
     this.#scanner = scanner
     this.#builder = builder
     this.#parse = createTextParser(builder, unit)
@@ -28,22 +36,43 @@ export class AtomicReader implements Reader {
   read(kind: number, start: number, end: number, declared: Declared | undefined): void {
     if (kind <= NULL) return readAbsent(this.#builder, kind)
     const { input, unescaped } = this.#scanner
-    const logical = declared?.logical
     let expected: string | undefined
-    if (kind === STRING) expected = this.#parseString(input, start + 1, end - 1, logical)
+    if (kind === STRING) expected = this.#parseString(input, start + 1, end - 1, declared)
     else if (kind === ESCAPED_STRING) {
       const length = unescape(input.bytes, start + 1, end - 1, unescaped)
-      expected = length < 0 ? 'text without a lone surrogate' : this.#parseString(unescaped, 0, length, logical)
+      expected = length < 0 ? 'text without a lone surrogate' : this.#parseString(unescaped, 0, length, declared)
+    } else if (declared !== undefined && kind === OBJECT && this.#takesVariableScale(declared)) {
+      expected = this.#parseVariableScale(this.#scanner.parse(start, end))
     } else {
+      const presumes = declared?.schemaless && kind === LITERAL && this.#unit === undefined
+      const logical = presumes ? presumedTime(this.#builder.type, input.bytes, start, end) : declared?.logical
       // `true` and `1234` would pass for base64.
       expected = this.#isBinary ? BASE64 : this.#parse(input, start, end, logical)
     }
     if (expected !== undefined) throw unexpected(expected, this.#scanner, start, end)
   }
 
-  #parseString(source: Memory, start: number, end: number, logical: LogicalType | undefined): string | undefined {
+  #parseString(source: Memory, start: number, end: number, declared: Declared | undefined): string | undefined {
+    const logical = declared?.schemaless
+      ? presumedDecimal(this.#builder.type, source.bytes, start, end)
+      : declared?.logical
     if (logical?.kind !== 'decimal' || this.#isBinary) return this.#parse(source, start, end, logical)
     return this.#parseConnectDecimal(source.bytes, start, end, logical.scale)
+  }
+
+  #takesVariableScale({ logical, schemaless }: Declared): boolean {
+    if (this.#isBinary) return false
+    const isDeclared = logical?.kind === 'decimal'
+    return isText(this.#builder.type) ? isDeclared && this.#isDebezium : isDeclared || schemaless === true
+  }
+
+  #parseVariableScale(struct: unknown): string | undefined {
+    const { scale, value } = isObject(struct) ? struct : {}
+    if (typeof value !== 'string' || typeof scale !== 'number' || scale !== (scale | 0)) {
+      return `${formatType(this.#builder.type)}, which takes no object but a decimal's {"scale": ..., "value": ...}`
+    }
+    const bytes = Buffer.from(value)
+    return this.#parseConnectDecimal(bytes, 0, bytes.length, scale)
   }
 
   #parseConnectDecimal(bytes: Buffer, start: number, end: number, scale: number | undefined): string | undefined {

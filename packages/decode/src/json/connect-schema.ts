@@ -9,7 +9,13 @@ export interface Declared {
   items?: Declared
   keys?: Declared
   values?: Declared
+  /** Debezium wrote the value and sent no schema, so the column's type must say what it means. */
+  schemaless?: true
 }
+
+/** Holds at every depth. */
+export const SCHEMALESS: Declared = { schemaless: true }
+SCHEMALESS.items = SCHEMALESS.keys = SCHEMALESS.values = SCHEMALESS
 
 export interface ConnectSchema {
   /** The names of a struct's own fields. */

@@ -22,6 +22,7 @@ export class ConnectWrapper {
   start = 0
   end = 0
   declared: Declared | undefined = undefined
+  hasSchema = false
   readonly #scanner: Scanner
   readonly #tableKeys: Set<string>
   /** The table reads a key named as one of the wrapper's, so such an object may be a plain record. */
@@ -75,6 +76,7 @@ export class ConnectWrapper {
     if (this.kind === MISSING || (schemaKind !== NULL && schemaKind !== OBJECT)) return false
     scanner.finish(~at)
 
+    this.hasSchema = schemaKind !== NULL
     if (schemaKind === NULL) {
       this.declared = undefined
       const evidence = this.#ownPayloadSlots.length > 0 ? this.#ownPayloadSlots : this.#tableSlots

@@ -17,6 +17,7 @@ export interface ReaderOptions {
   unit: EpochUnit | undefined
   onlyDescriptors?: boolean
   unknownFields: DecoderSpec['unknownFields']
+  isDebezium?: boolean
 }
 
 /** `known` holds the keys that any column reads inside the same value. */
@@ -35,10 +36,8 @@ export function createReader(builder: Builder, known: KnownKeys, options: Reader
 
   if (builder instanceof ListBuilder) {
     const { child } = builder
-    const itemReader = (item: Builder) => {
-      const knownInItem = options.unknownFields === 'error' ? new KnownKeys().add(item.type) : KnownKeys.everything()
-      return createReader(item, knownInItem, options)
-    }
+    const itemReader = (item: Builder) =>
+      createReader(item, KnownKeys.inItem(item.type, options.unknownFields), options)
     if (type.kind === 'MAP' && child instanceof StructBuilder) {
       return new MapReader(scanner, builder, child, itemReader(child.children[0]), itemReader(child.children[1]))
     }
@@ -46,7 +45,7 @@ export function createReader(builder: Builder, known: KnownKeys, options: Reader
   }
 
   if (builder instanceof BytesBuilder && type.kind === 'BLOB') return new BlobReader(builder, options)
-  return new AtomicReader(scanner, builder, options.unit)
+  return new AtomicReader(scanner, builder, options)
 }
 
 class RowReader implements Reader {

@@ -1,6 +1,6 @@
 import { type Rejection, asRejection, quote } from '../rejection.ts'
 import { type KnownKeys, foldCase } from './known-keys.ts'
-import { CLOSE_BRACE, MISSING, type Scanner } from './scanner.ts'
+import { CLOSE_BRACE, MISSING, NULL, type Scanner } from './scanner.ts'
 
 const MAX_SPELLINGS = 4096
 const MAX_SPELLING_BYTES = 256
@@ -115,7 +115,7 @@ export class KeyMatcher {
       } else if (key.inexact.length > 0) {
         for (const candidate of key.inexact) offerVariant(candidate, key.text, scanner.kind, valueStart, valueEnd)
         shared ||= key.inexact.length > 1
-      } else if (!key.known) this.unknownKey ??= key.text
+      } else if (!key.known && !(this.#known.grows && scanner.kind === NULL)) this.unknownKey ??= key.text
 
       previous = key
       at = scanner.next(valueEnd, CLOSE_BRACE)

@@ -1,5 +1,6 @@
 import type { Builder } from '../columns/builder.ts'
 import type { ListBuilder, StructBuilder } from '../columns/nested-builders.ts'
+import { mayRepeat } from '../columns/repeats.ts'
 import { asRejection, excerpt } from '../rejection.ts'
 import type { Declared } from './connect-schema.ts'
 import { type Reader, readAbsent, unexpected } from './reader.ts'
@@ -8,8 +9,6 @@ import { ARRAY, CLOSE_BRACE, CLOSE_BRACKET, NULL, OBJECT, OPEN_BRACKET, type Sca
 /** An entry takes this many numbers: the kind, start and end of its key, then of its value. */
 const STRIDE = 6
 const VALUE = 3
-/** Up to here comparing every two keys beats sorting them. */
-const FEW_ENTRIES = 32
 const KEPT_SPANS = 1024 * STRIDE
 
 /** Reads a MAP from an object, or from Connect's array of `[key, value]` pairs. */
@@ -21,7 +20,6 @@ export class MapReader implements Reader {
   readonly #keyReader: Reader
   readonly #valueReader: Reader
   readonly #spans: number[] = []
-  readonly #hashes = new Int32Array(FEW_ENTRIES)
   #used = 0
 
   constructor(scanner: Scanner, builder: ListBuilder, entries: StructBuilder, keyReader: Reader, valueReader: Reader) {
@@ -44,7 +42,7 @@ export class MapReader implements Reader {
       // Keys go first: "1" and "01" turn out to be one INT key only once parsed, and a losing value is never judged.
       const first = this.#keys.length
       this.#readKeys(declared?.keys)
-      if (this.#mayRepeat(first)) {
+      if (mayRepeat(this.#keys, first)) {
         this.#keepLastOfEachKey(first)
         this.#keys.truncate(first)
         this.#readKeys(declared?.keys)
@@ -109,15 +107,6 @@ export class MapReader implements Reader {
     } catch (error) {
       throw asRejection(error).inside(`[${excerpt(scanner.input.bytes, spans[i + 1], spans[i + 2])}]`)
     }
-  }
-
-  #mayRepeat(first: number): boolean {
-    const count = this.#keys.length - first
-    const hashes = count <= FEW_ENTRIES ? this.#hashes : new Int32Array(count)
-    for (let i = 0; i < count; i++) hashes[i] = this.#keys.hash(first + i)
-    if (count > FEW_ENTRIES) return hashes.sort().some((hash, i) => i > 0 && hash === hashes[i - 1])
-    for (let i = 1; i < count; i++) for (let j = 0; j < i; j++) if (hashes[i] === hashes[j]) return true
-    return false
   }
 
   #keepLastOfEachKey(first: number): void {

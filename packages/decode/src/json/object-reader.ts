@@ -1,24 +1,21 @@
-import { Rejection, asRejection, quote } from '../rejection.ts'
+import { type Blame, Rejection, asRejection } from '../rejection.ts'
 import type { Declared } from './connect-schema.ts'
 import { KeyMatcher, type Slot } from './key-matcher.ts'
 import type { KnownKeys } from './known-keys.ts'
 import type { Reader } from './reader.ts'
 import type { Scanner } from './scanner.ts'
 
-/** Adds to a rejection whose key it came from. */
-type Blame = (rejection: Rejection) => Rejection
-
-export class UnknownKey extends Rejection {}
-
 /** Gives the values of an object's keys to their readers. Several readers may share a key. */
 export class ObjectReader {
   readonly keys: KeyMatcher
   readonly #bindings: { slot: Slot; reader: Reader; blame: Blame }[] = []
+  readonly #known: KnownKeys
   readonly #place: string
 
   /** `place` says where the object is, for the keys that no column answers for. */
   constructor(scanner: Scanner, known: KnownKeys, place = '') {
     this.keys = new KeyMatcher(scanner, known)
+    this.#known = known
     this.#place = place
   }
 
@@ -29,9 +26,7 @@ export class ObjectReader {
   /** Reads what `keys` matched last. Matching comes first and alone, so that a losing key's value is never judged. */
   readMatched(declared: Declared | undefined): void {
     const { unknownKey } = this.keys
-    if (unknownKey !== undefined) {
-      throw new UnknownKey(`No column reads the key ${quote(unknownKey)}${this.#place}, and unknown-fields is error`)
-    }
+    if (unknownKey !== undefined) throw this.#known.refuse(unknownKey, this.#place)
 
     const bindings = this.#bindings
     let index = 0

@@ -1,5 +1,5 @@
 import type { Builder } from '../columns/builder.ts'
-import { type Rejection, excerpt, mismatch } from '../rejection.ts'
+import { type Rejection, excerpt, mismatch, notNull } from '../rejection.ts'
 import type { Declared } from './connect-schema.ts'
 import { MISSING, type Scanner } from './scanner.ts'
 
@@ -11,8 +11,7 @@ export interface Reader {
 
 /** Takes a null or a missing key. */
 export function readAbsent(builder: Builder, kind: number): void {
-  if (!builder.type.nullable) throw mismatch('a value (it is NOT NULL)', kind === MISSING ? 'no such key' : 'null')
-  builder.appendNull()
+  if (!builder.appendAbsent()) throw notNull(kind === MISSING ? 'no such key' : 'null')
 }
 
 export function unexpected(expected: string, scanner: Scanner, start: number, end: number): Rejection {

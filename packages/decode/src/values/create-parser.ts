@@ -9,7 +9,7 @@ import type { Parser } from './parser.ts'
 import { dateParser, timeParser, timestampParser } from './times.ts'
 import { countCodePoints, isValidUtf8 } from './utf8.ts'
 
-const INTEGER_BITS = { TINYINT: 8, SMALLINT: 16, INT: 32, BIGINT: 64 } as const
+export const INTEGER_BITS = { TINYINT: 8, SMALLINT: 16, INT: 32, BIGINT: 64 } as const
 const LOWER_CASE = 0x20202020
 const TRUE = Buffer.from('true').readInt32LE()
 const FALS = Buffer.from('fals').readInt32LE()

@@ -6,6 +6,7 @@ import { moment } from './moment.ts'
 import { numeral } from './numeral.ts'
 import type { LogicalType, Parser } from './parser.ts'
 
+export const IN_NANOS = 'a time from 1677-09-21 to 2262-04-11, which is all that a precision above 6 can hold'
 const TIMESTAMP_FORM = 'a real date and time as YYYY-MM-DD[Thh:mm[:ss[.fff]][Z|+hh:mm]], or an epoch number'
 const DATE_FORM = 'a real date as YYYY-MM-DD, an ISO timestamp or a day number'
 const TIME_FORM = 'a time of day as hh:mm[:ss[.fff]], or a number from midnight'
@@ -27,7 +28,7 @@ export function timestampParser(builder: FixedBuilder, precision: number, unit: 
     if (!isInYears()) return IN_YEARS
     const fraction = ((moment.nanos / nanosPerStep) | 0) * unitsPerStep
     if (builder.appendInt64(moment.seconds, unitsPerSecond, fraction)) return undefined
-    return 'a time from 1677-09-21 to 2262-04-11, which is all that a precision above 6 can hold'
+    return IN_NANOS
   }
 }
 

@@ -1,0 +1,139 @@
+// Gives the fields of an Avro record, or the entries of a map, to those who want them by name.
+import { type KnownKeys, foldCase } from '../json/known-keys.ts'
+import { type Blame, Rejection, asRejection, quote } from '../rejection.ts'
+import type { Cursor, Step } from './cursor.ts'
+import { readString } from './json-text.ts'
+import type { AvroRecord, AvroType } from './schema.ts'
+import { skip } from './skip.ts'
+
+/** Several may share a key. */
+export interface Binding {
+  key: string
+  /** Without a type, the step is for a key that is not there, and reads nothing. */
+  compile(type: AvroType | undefined): Step
+  blame: Blame
+}
+
+export interface Wanted {
+  bindings: Binding[]
+  known: KnownKeys
+  /** Where the object is, for the keys that no column answers for. */
+  place: string
+}
+
+interface BlamedStep {
+  step: Step
+  blame?: Blame
+}
+
+/** For a record, a map, or nothing at all. Undefined for any other type. */
+export function fieldsStep(writer: AvroType | undefined, wanted: Wanted): Step | undefined {
+  if (writer?.kind === 'record') return recordStep(writer, wanted)
+  if (writer?.kind === 'map') return entriesStep(writer.values, wanted)
+  return writer && writer.kind !== 'null' ? undefined : inTurn(wanted.bindings.map(absent))
+}
+
+function recordStep({ fields }: AvroRecord, wanted: Wanted): Step {
+  const names = fields.map(({ name }) => name)
+  const takers = fields.map((): Binding[] => [])
+  const missing: BlamedStep[] = []
+  const match = matcher(names, wanted.bindings)
+  for (const binding of wanted.bindings) {
+    try {
+      const index = match(binding)
+      if (index < 0) missing.push(absent(binding))
+      else takers[index].push(binding)
+    } catch (error) {
+      const { message } = asRejection(error)
+      return () => {
+        throw binding.blame(new Rejection(message))
+      }
+    }
+  }
+
+  const steps = fields.flatMap(({ name, type }, index): BlamedStep[] => {
+    if (takers[index].length === 0) return [{ step: (cursor) => pass(cursor, name, type, wanted) }]
+    return takers[index].map((binding, turn, all) => {
+      const step = binding.compile(type)
+      return { step: turn === all.length - 1 ? step : rewinding(step), blame: binding.blame }
+    })
+  })
+  return inTurn([...steps, ...missing])
+}
+
+/** A map's keys differ from record to record, so each is matched anew. Slow. */
+function entriesStep(values: AvroType, wanted: Wanted): Step {
+  const { bindings } = wanted
+  const present = bindings.map((binding) => binding.compile(values))
+  const missing = bindings.map((binding) => binding.compile(undefined))
+  return (cursor) => {
+    const starts = new Map<string, number>()
+    for (let left = cursor.block(); left > 0; left = left - 1 || cursor.block()) {
+      const key = readString(cursor)
+      starts.set(key, cursor.at)
+      pass(cursor, key, values, wanted)
+    }
+    const end = cursor.at
+    const match = matcher([...starts.keys()], bindings)
+    const positions = [...starts.values()]
+    bindings.forEach((binding, turn) => {
+      try {
+        const index = match(binding)
+        if (index < 0) return missing[turn](cursor)
+        cursor.at = positions[index]
+        present[turn](cursor)
+      } catch (error) {
+        throw binding.blame(asRejection(error))
+      }
+    })
+    cursor.at = end
+  }
+}
+
+/** Finds a binding's name, or gives -1. As in JSON, letter case is ignored where that leaves one choice. */
+function matcher(names: string[], bindings: Binding[]): (binding: Binding) => number {
+  const keys = new Set(bindings.map(({ key }) => key))
+  return ({ key }) => {
+    const exact = names.indexOf(key)
+    if (exact >= 0) return exact
+    const isAlike = (other: string) => foldCase(other) === foldCase(key)
+    const [variant, rival] = names.filter((name) => !keys.has(name) && isAlike(name))
+    if (variant === undefined) return -1
+    if (rival !== undefined) {
+      throw new Rejection(`the keys ${quote(variant)} and ${quote(rival)} both fit ${quote(key)} by letter case alone`)
+    }
+    const twin = [...keys].find((other) => other !== key && isAlike(other) && !names.includes(other))
+    if (twin === undefined) return names.indexOf(variant)
+    throw new Rejection(`the key ${quote(variant)} fits both ${quote(key)} and ${quote(twin)} by letter case alone`)
+  }
+}
+
+function pass(cursor: Cursor, key: string, declared: AvroType, { known, place }: Wanted): void {
+  const type = cursor.resolve(declared)
+  if (!(known.grows && type.kind === 'null') && !known.has(key)) throw known.refuse(key, place)
+  skip(cursor, type, 1)
+}
+
+function absent(binding: Binding): BlamedStep {
+  return { step: binding.compile(undefined), blame: binding.blame }
+}
+
+function rewinding(step: Step): Step {
+  return (cursor) => {
+    const { at } = cursor
+    step(cursor)
+    cursor.at = at
+  }
+}
+
+function inTurn(blamed: BlamedStep[]): Step {
+  const steps = blamed.map(({ step }) => step)
+  return (cursor) => {
+    let index = 0
+    try {
+      for (; index < steps.length; index++) steps[index](cursor)
+    } catch (error) {
+      throw blamed[index].blame?.(asRejection(error)) ?? error
+    }
+  }
+}

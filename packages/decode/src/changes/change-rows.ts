@@ -1,0 +1,190 @@
+import type { Records } from '@inlet/log/records'
+import { FRAME_BYTES, type WriterSchemas } from '../avro/writer-schemas.ts'
+import type { Builder } from '../columns/builder.ts'
+import { RECORD_TIME } from '../day-columns.ts'
+import { Placeholders, explainPlaceholder } from '../debezium/placeholder.ts'
+import type { ColumnSpec, DecoderSpec } from '../decoder.ts'
+import type { Memory } from '../memory.ts'
+import type { PathColumn } from '../paths.ts'
+import { Rejection, asRejection, mismatch } from '../rejection.ts'
+import { DELETE, INSERT, type Rows, UPDATE_AFTER, UPDATE_BEFORE } from '../rows.ts'
+import type { Change, ValueFormat } from '../value-format.ts'
+import { KafkaKey } from './kafka-key.ts'
+
+const FULL_IMAGES = 'in Postgres, set REPLICA IDENTITY FULL on the table'
+
+interface Parts {
+  rows: Rows
+  pathColumns: PathColumn[]
+  format: ValueFormat | undefined
+  schemas: WriterSchemas | undefined
+}
+
+interface NamedBuilder {
+  name: string
+  builder: Builder
+}
+
+/** Turns the records of a primary-key table into rows with kinds. */
+export class ChangeRows {
+  readonly #rows: Rows
+  readonly #format: ValueFormat | undefined
+  readonly #keyColumns: NamedBuilder[]
+  readonly #sequenceColumns: NamedBuilder[]
+  readonly #kafkaKey: KafkaKey
+  /** The columns from inside the value that the primary key does not depend on. */
+  readonly #otherColumns: PathColumn[]
+  /** Why no Kafka key can name a row of this table. */
+  readonly #keyObstacle: string | undefined
+  /** Only under the Debezium formats. */
+  readonly #placeholders: Placeholders | undefined
+  readonly #leniency = { active: false }
+
+  constructor(spec: DecoderSpec, keys: NonNullable<DecoderSpec['keys']>, parts: Parts) {
+    const { rows, pathColumns, format, schemas } = parts
+    const indexOf = (name: string) => {
+      const index = spec.columns.findIndex(({ field }) => field.name === name)
+      if (index < 0) throw new TypeError(`The primary key needs ${name}, which is no column`)
+      return index
+    }
+    const named = (name: string) => ({ name, builder: rows.builders[indexOf(name)] })
+    const rootOf = (name: string): ColumnSpec => {
+      const column = spec.columns[indexOf(name)]
+      return column.from.kind === 'date' && column.from.column !== RECORD_TIME ? rootOf(column.from.column) : column
+    }
+    const roots = keys.primaryKey.map(rootOf)
+    const isRoot = ({ name }: PathColumn) => roots.some(({ field }) => field.name === name)
+    const isDebezium = spec.format.startsWith('debezium')
+
+    for (const builder of rows.builders) builder.leniency = this.#leniency
+    this.#rows = rows
+    this.#format = format
+    this.#keyColumns = keys.primaryKey.map(named)
+    // A system column, such as the record's time, is never lacking.
+    this.#sequenceColumns = keys.sequenceFields
+      .filter((name) => spec.columns.some(({ field }) => field.name === name))
+      .map(named)
+    this.#otherColumns = pathColumns.filter((column) => !isRoot(column))
+    const mayBeBare = roots.every(({ from }) => from.kind !== 'key')
+    this.#kafkaKey = new KafkaKey(pathColumns.filter(isRoot), { schemas, isDebezium, mayBeBare })
+    this.#keyObstacle = keyObstacle(roots, keys.sequenceFields)
+    this.#placeholders = isDebezium ? new Placeholders(pathColumns) : undefined
+  }
+
+  /** Whether this record's rows may have to come from its Kafka key. */
+  needsKey(records: Records, index: number): boolean {
+    if (this.#keyObstacle !== undefined) return false
+    // A framed null has at most a union's index after the frame.
+    return this.#placeholders !== undefined || records.valueLengths[index] <= FRAME_BYTES + 1
+  }
+
+  /** Appends the rows of a record whose value has been opened. */
+  append(change: Change, input: Memory, records: Records, index: number): void {
+    if (change === 'insert') this.#upsert(INSERT, input, records, index)
+    else if (change === 'update') {
+      if (this.#readBefore(input, records, index)) this.#rows.end(index, UPDATE_BEFORE)
+      this.#upsert(UPDATE_AFTER, input, records, index)
+    } else if (change === 'delete') this.#delete(input, records, index)
+    else if (change === 'tombstone') {
+      const fault = this.#deleteByKey(input, records, index)
+      // Debezium's tombstone follows a delete event, which has done the work.
+      if (fault && !this.#placeholders) throw fault.prevents('The tombstone cannot delete a row')
+    }
+  }
+
+  endBatch(): void {
+    this.#kafkaKey.endBatch()
+  }
+
+  #upsert(kind: number, input: Memory, records: Records, index: number): void {
+    try {
+      this.#format?.readAfter()
+    } catch (error) {
+      throw this.#placeholders ? explainPlaceholder(asRejection(error)) : error
+    }
+    this.#placeholders?.refuse()
+    this.#rows.readOutsideValue(input, records, index)
+    const lacking = firstAbsent(this.#keyColumns)
+    if (lacking !== undefined) throw mismatch('a value (it is in the primary key)', 'none').inColumn(lacking)
+    this.#rows.end(index, kind)
+  }
+
+  #delete(input: Memory, records: Records, index: number): void {
+    if (this.#readBefore(input, records, index)) {
+      this.#checkSequence()
+      return this.#rows.end(index, DELETE)
+    }
+    const fault = this.#deleteByKey(input, records, index)
+    if (fault)
+      throw fault.prevents(`The delete has no primary key in before (${FULL_IMAGES}), and its Kafka key does not help`)
+  }
+
+  /** Leaves the old row to be ended, or appends nothing and returns false when it is not there with its key. */
+  #readBefore(input: Memory, records: Records, index: number): boolean {
+    this.#leniency.active = true
+    try {
+      if (!this.#format?.readBefore?.()) return false
+      this.#placeholders?.erase()
+      this.#rows.readOutsideValue(input, records, index)
+    } finally {
+      this.#leniency.active = false
+    }
+    if (firstAbsent(this.#keyColumns) === undefined) return true
+    this.#rows.truncate(this.#rows.count)
+    return false
+  }
+
+  /** A delete with less than the row's sequence value would lose to the row, and so do nothing. */
+  #checkSequence(): void {
+    const sequence = this.#sequenceColumns
+    if (sequence.length === 0) return
+    // Where Postgres logs only the key, Debezium fills the NOT NULL columns with zeros.
+    const others = this.#otherColumns
+    const blank = others.every(endsBlank)
+      ? sequence.find(({ name }) => others.some((it) => it.name === name))
+      : undefined
+    const lacking = firstAbsent(sequence) ?? blank?.name
+    if (lacking === undefined) return
+    throw new Rejection(`the delete lacks the row's value, which sequence.field needs (${FULL_IMAGES})`).inColumn(
+      lacking
+    )
+  }
+
+  /** Appends a delete, or nothing and returns why. */
+  #deleteByKey(input: Memory, records: Records, index: number): Rejection | undefined {
+    if (this.#keyObstacle !== undefined) return new Rejection(this.#keyObstacle)
+    const rows = this.#rows
+    this.#leniency.active = true
+    try {
+      this.#kafkaKey.read(input, records.keyStarts[index], records.keyLengths[index])
+      for (const { builder } of this.#otherColumns) builder.appendAbsent()
+      rows.readOutsideValue(input, records, index)
+      const lacking = firstAbsent(this.#keyColumns)
+      if (lacking !== undefined) throw new Rejection('its Kafka key and headers lack this key column').inColumn(lacking)
+      rows.end(index, DELETE)
+      return undefined
+    } catch (error) {
+      rows.truncate(rows.count)
+      return asRejection(error)
+    } finally {
+      this.#leniency.active = false
+    }
+  }
+}
+
+/** `roots` are the columns that the primary key's values come from. */
+function keyObstacle(roots: ColumnSpec[], sequenceFields: string[]): string | undefined {
+  if (sequenceFields.length > 0) return `sequence.field is set, and a Kafka key has no ${sequenceFields.join(', ')}`
+  const root = roots.find(({ from }) => from.kind === 'date' || from.kind === 'value')
+  const source = root?.from.kind === 'date' ? "the time of the row's own record" : 'the whole value'
+  return root && `the key column ${root.field.name} comes from ${source}, which a Kafka key does not give`
+}
+
+function firstAbsent(columns: NamedBuilder[]): string | undefined {
+  for (const { name, builder } of columns) if (builder.endsAbsent) return name
+  return undefined
+}
+
+function endsBlank({ builder }: NamedBuilder): boolean {
+  return builder.endsAbsent || !/[^\0]/.test(builder.identity(builder.length - 1))
+}

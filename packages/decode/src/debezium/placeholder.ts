@@ -1,0 +1,88 @@
+// What Debezium sends for a large value that an update left alone and that the database's log therefore lacks.
+import { createHash } from 'node:crypto'
+import { BytesBuilder, FixedBuilder } from '../columns/atomic-builders.ts'
+import type { Builder } from '../columns/builder.ts'
+import { ListBuilder, StructBuilder } from '../columns/nested-builders.ts'
+import type { PathColumn } from '../paths.ts'
+import { Rejection } from '../rejection.ts'
+import { formatUuid } from '../values/uuid.ts'
+
+const TEXT = '__debezium_unavailable_value'
+const BYTES = Buffer.from(TEXT)
+const FIX =
+  'Debezium sent its placeholder for an unchanged large value, not the value. At the source, set REPLICA IDENTITY ' +
+  "FULL on the table, or add Debezium's ReselectColumnsPostProcessor to the connector"
+
+/** Text, bytes in each `binary.handling.mode`, and the element of a UUID array. */
+const SCALARS = [TEXT, BYTES.toString('base64'), BYTES.toString('hex'), nameBasedUuid(BYTES)]
+/** With arrays and an hstore as JSON text. */
+const SPELLINGS = [
+  ...SCALARS,
+  ...SCALARS.map((scalar) => JSON.stringify([scalar])),
+  JSON.stringify([...BYTES]),
+  JSON.stringify({ [TEXT]: TEXT })
+]
+/** As stored, one character a byte. A binary column takes a JSON string for base64. */
+const STORED = new Set([...SPELLINGS, ...SCALARS.map((scalar) => Buffer.from(scalar, 'base64').toString('latin1'))])
+const IS_STORED_SIZE = new Uint8Array(256)
+for (const stored of STORED) IS_STORED_SIZE[stored.length] = 1
+
+/** Looks at the last value of each column that could hold the placeholder. */
+export class Placeholders {
+  readonly #columns: PathColumn[]
+
+  constructor(columns: PathColumn[]) {
+    this.#columns = columns.filter(({ builder }) => !(builder instanceof FixedBuilder))
+  }
+
+  /** For a new row. */
+  refuse(): void {
+    for (const { name, builder } of this.#columns) {
+      if (endsWithPlaceholder(builder)) throw new Rejection(FIX).inColumn(name)
+    }
+  }
+
+  /** For a retraction, which can do without the value. */
+  erase(): void {
+    for (const { builder } of this.#columns) {
+      if (!endsWithPlaceholder(builder)) continue
+      builder.truncate(builder.length - 1)
+      builder.appendAbsent()
+    }
+  }
+}
+
+/** Names the fix when it was the placeholder that did not fit a column's type. */
+export function explainPlaceholder(rejection: Rejection): Rejection {
+  if (rejection.column !== undefined && SCALARS.some((scalar) => rejection.message.includes(`got "${scalar}"`))) {
+    rejection.message = FIX
+  }
+  return rejection
+}
+
+function endsWithPlaceholder(builder: Builder): boolean {
+  const last = builder.length - 1
+  if (builder instanceof BytesBuilder) {
+    if (builder.type.kind === 'BINARY') return STORED.has(builder.identity(last).replace(/\0+$/, ''))
+    const size = builder.sizeOf(last)
+    return size < IS_STORED_SIZE.length && IS_STORED_SIZE[size] === 1 && STORED.has(builder.identity(last))
+  }
+  if (builder instanceof StructBuilder) return builder.children.some(endsWithPlaceholder)
+  if (!(builder instanceof ListBuilder)) return false
+
+  const { child } = builder
+  const size = builder.sizeOf(last)
+  if (size === 1) return endsWithPlaceholder(child)
+  // An array of integers holds the placeholder's bytes, one an element.
+  const first = child.length - size
+  if (size !== BYTES.length || !(child instanceof FixedBuilder)) return false
+  return BYTES.every((byte, i) => child.identity(first + i).replace(/\0+$/, '') === String.fromCharCode(byte))
+}
+
+/** Version 3 without a namespace, as Java makes it. */
+function nameBasedUuid(name: Buffer): string {
+  const hash = createHash('md5').update(name).digest()
+  hash[6] = (hash[6] & 0x0f) | 0x30
+  hash[8] = (hash[8] & 0x3f) | 0x80
+  return formatUuid(hash, 0)
+}
