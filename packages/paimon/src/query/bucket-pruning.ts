@@ -1,3 +1,4 @@
+import { keyFields } from '../keyed/layout.ts'
 import { BinaryRowWriter, hashRow } from '../rows/binary-row.ts'
 import type { TableSchema } from '../schema/table-spec.ts'
 import { type Field, formatType } from '../schema/types.ts'
@@ -10,7 +11,7 @@ const MAX_KEYS = 8192
 /** The buckets, of `count`, in which a writer with this schema can have put a matching row. Undefined means any. */
 export function possibleBuckets(condition: Condition, schema: TableSchema, count: number): Set<number> | undefined {
   const bucketFunction = (schema.options['bucket-function.type'] ?? 'default').toLowerCase()
-  const names = schema.options['bucket-key']?.split(',') ?? []
+  const names = schema.options['bucket-key']?.split(',') ?? keyFields(schema).map(({ name }) => name)
   const fields = names.flatMap((name) => schema.fields.filter((field) => field.name === name))
   if (count < 1 || fields.length === 0 || fields.length !== names.length) return undefined
   // Equal floats can have different bits, and so different hashes. pypaimon hashes a timestamp without its nanoseconds.

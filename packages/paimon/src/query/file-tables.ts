@@ -1,7 +1,9 @@
 // The system tables that describe a snapshot's files.
 import { partitionTypes } from '../catalog/paths.ts'
 import type { Table } from '../catalog/table.ts'
+import { keyFields } from '../keyed/layout.ts'
 import type { ManifestEntry } from '../manifest/records.ts'
+import type { Vectors } from '../read/deletions.ts'
 import { decodeRow } from '../rows/binary-row.ts'
 import { type Datum, bufferOf, floorDivide, formatDate, formatDecimal } from '../rows/datum.ts'
 import { type ColumnStats, UNKNOWN } from '../rows/stats.ts'
@@ -65,14 +67,13 @@ async function* describeFiles(table: Table, entries: readonly ManifestEntry[]): 
 }
 
 function keyText({ schema }: Table, key: Uint8Array): string | null {
-  const names = schema.primaryKeys.filter((name) => !schema.partitionKeys.includes(name))
-  if (names.length === 0) return null
-  const types = partitionTypes({ ...schema, partitionKeys: names })
+  const types = keyFields(schema).map(({ type }) => type)
+  if (types.length === 0) return null
   const values = decodeRow(types, key).map((value, index) => javaText(value, types[index]))
   return `[${values.join(', ')}]`
 }
 
-export function partitionsTable(table: Table, entries: readonly ManifestEntry[]): SystemTable {
+export function partitionsTable(table: Table, entries: readonly ManifestEntry[], vectors: Vectors): SystemTable {
   const partitions = new Map<string, ManifestEntry[]>()
   for (const entry of entries) {
     const key = bufferOf(entry.partition).toString('latin1')
@@ -83,6 +84,10 @@ export function partitionsTable(table: Table, entries: readonly ManifestEntry[])
   const compare = comparePartitions(table)
   const sum = (of: 'rowCount' | 'size') => (files: ManifestEntry[]) =>
     files.reduce((total, { file }) => total + file[of], 0)
+  const deleted = (files: ManifestEntry[]) => {
+    const counts = files.flatMap(({ file }) => vectors.get(file.name) ?? []).map(({ cardinality }) => cardinality)
+    return counts.includes(null) ? null : counts.reduce<number>((total, count) => total + Number(count), 0)
+  }
   const newest = (files: ManifestEntry[]) =>
     files.reduce((best, entry) => ((entry.file.creationTime ?? 0) >= (best.file.creationTime ?? 0) ? entry : best))
 
@@ -100,7 +105,7 @@ export function partitionsTable(table: Table, entries: readonly ManifestEntry[])
       ['options', 'STRING', () => null],
       ['total_buckets', 'INT NOT NULL', (files) => newest(files).totalBuckets],
       ['done', 'BOOLEAN NOT NULL', () => false],
-      ['deleted_record_count', 'BIGINT', () => (table.schema.options['deletion-vectors.enabled'] === 'true' ? null : 0)]
+      ['deleted_record_count', 'BIGINT', deleted]
     ],
     [...partitions.values()].sort(([left], [right]) => compare(left.partition, right.partition))
   )

@@ -36,6 +36,15 @@ export function andFilters(...filters: (Filter | undefined)[]): Filter {
   return filterOf({ kind: 'and', parts: filters.flatMap((filter) => (filter ? [filter.condition] : [])) })
 }
 
+/** Selects the rows that would pass `filter` with some values in the columns that are not named. */
+export function onColumns({ condition }: Filter, names: readonly string[]): Filter {
+  const relax = (part: Condition): Condition => {
+    if ('parts' in part) return { ...part, parts: part.parts.map(relax) }
+    return names.includes(part.field.name) ? part : ALWAYS
+  }
+  return filterOf(relax(condition))
+}
+
 /** DuckDB's order: NaN equals itself and is above all other numbers, and the two zeros are equal. */
 export function compareValues(left: Value, right: Value): number {
   const [isLeftNaN, isRightNaN] = [Number.isNaN(left), Number.isNaN(right)]

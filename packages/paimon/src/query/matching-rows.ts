@@ -2,6 +2,7 @@ import type { Data, RecordBatch } from 'apache-arrow'
 import { bufferOf } from '../rows/datum.ts'
 import type { DataType } from '../schema/types.ts'
 import { type Condition, type Filter, type Test, type Value, satisfies } from './filter.ts'
+import { keepRows } from './take-rows.ts'
 
 /** The sign of a row's value minus one of a test's values. */
 type Comparer = (row: number, index: number) => number
@@ -30,10 +31,7 @@ function select(condition: Condition, batch: RecordBatch, rows: Int32Array): Int
 }
 
 function keep(rows: Int32Array, passes: (row: number) => boolean): Int32Array {
-  const kept = new Int32Array(rows.length)
-  let count = 0
-  for (let index = 0; index < rows.length; index++) if (passes(rows[index])) kept[count++] = rows[index]
-  return kept.subarray(0, count)
+  return keepRows(rows.length, rows, passes)
 }
 
 function predicate(test: Test, batch: RecordBatch): (row: number) => boolean {

@@ -22,7 +22,7 @@ export function splitPruner(table: Table, { condition }: Filter): (split: Split)
     return bucketSets.get(layout)?.has(bucket) === false
   }
 
-  return async (split) => {
+  async function reasonFor(split: Split): Promise<SkipReason | undefined> {
     const known = new Map<string, ColumnStats>()
     const passes = (test: Test) => {
       const stats = known.get(test.field.name) ?? UNKNOWN
@@ -41,6 +41,14 @@ export function splitPruner(table: Table, { condition }: Filter): (split: Split)
     if (await isInOtherBucket(split.main)) return 'bucket'
     for (const field of fields) if (!known.has(field.name)) known.set(field.name, await fieldStats(table, split, field))
     return mayHold(condition, passes) ? undefined : 'statistics'
+  }
+
+  return async (split) => {
+    if (!split.merge) return reasonFor(split)
+    // Any row of any file may be its key's last. To skip one file alone could bring back an older version.
+    let reason: SkipReason | undefined
+    for (const main of split.files) if (!(reason = await reasonFor({ main, files: [main] }))) break
+    return reason
   }
 }
 

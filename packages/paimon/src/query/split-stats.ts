@@ -1,5 +1,6 @@
 import { partitionTypes } from '../catalog/paths.ts'
 import type { Table } from '../catalog/table.ts'
+import { keyFields } from '../keyed/layout.ts'
 import type { DataFile } from '../manifest/records.ts'
 import type { Split } from '../read/split.ts'
 import { decodeRow } from '../rows/binary-row.ts'
@@ -54,6 +55,9 @@ export async function fieldStats(table: Table, split: Split, field: Field): Prom
   if (field.id < 0 || field.id > table.schema.highestFieldId) return UNKNOWN
   const ofPartition = partitionStats(table, split, field)
   if (ofPartition) return ofPartition
+  if (split.merge && split.files.length > 1) return UNKNOWN
+  const ofKey = keyStats(table, split.main.file, field)
+  if (ofKey) return ofKey
 
   const holders: { file: DataFile; fields: readonly Field[]; written: Field }[] = []
   for (const { file } of split.files) {
@@ -65,6 +69,21 @@ export async function fieldStats(table: Table, split: Split, field: Field): Prom
   const [{ file, fields, written }] = holders
   if (holders.length > 1 || file.rowCount !== rowCount) return UNKNOWN
   return trusted(recordedStats(file, fields).get(written.name) ?? UNKNOWN, written.type, field.type)
+}
+
+/** A key column's bounds are kept also where `metadata.stats-mode` keeps no others. */
+function keyStats({ schema }: Table, file: DataFile, field: Field): ColumnStats | undefined {
+  const keys = keyFields(schema)
+  const at = keys.findIndex(({ id }) => id === field.id)
+  if (at < 0 || field.type.nullable) return undefined
+  const types = keys.map(({ type }) => type)
+  try {
+    const rows = at === 0 ? [file.minKey, file.maxKey] : [file.keyStats.min, file.keyStats.max]
+    const [min, max] = rows.map((row) => decodeRow(types, row)[at])
+    return trusted({ min, max, nullCount: 0 }, field.type, field.type)
+  } catch {
+    return undefined
+  }
 }
 
 /** What a manifest says of a file's columns, by their names in `fields`, which is the file's own schema. */

@@ -3,6 +3,7 @@ import { listIds, readText } from '../catalog/numbered-files.ts'
 import { type Snapshot, parseSnapshot } from '../catalog/snapshot.ts'
 import type { Table } from '../catalog/table.ts'
 import { PaimonError, parsing } from '../errors.ts'
+import { vectorsOf } from '../read/deletions.ts'
 import { liveFiles } from '../read/plan.ts'
 import { parseSchema } from '../schema/schema-json.ts'
 import { filesTable, partitionsTable } from './file-tables.ts'
@@ -19,7 +20,6 @@ const CONSUMER_PREFIX = 'consumer-'
 
 // What the files hold beyond the part that reading and writing need.
 const snapshotExtras = z.object({
-  changelogRecordCount: z.number().nullish(),
   operation: z.string().nullish(),
   writerVersion: z.string().nullish()
 })
@@ -41,7 +41,8 @@ export async function systemTable(table: Table, name: string, snapshot?: Snapsho
     case 'partitions': {
       const described = snapshot ?? (await table.snapshots.latest())
       const entries = described ? await liveFiles(table, described) : []
-      return name === 'files' ? filesTable(table, entries) : partitionsTable(table, entries)
+      if (name === 'files') return filesTable(table, entries)
+      return partitionsTable(table, entries, described ? await vectorsOf(table, described) : new Map())
     }
     default: {
       const known = SYSTEM_TABLES.map((other) => `$${other}`).join(', ')

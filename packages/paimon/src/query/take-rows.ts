@@ -1,16 +1,26 @@
 // Arrow's own slices share offsets and bitmaps with their source, and its IPC writer gets some of those wrong.
 import { type Data, DataType as ArrowType, type RecordBatch } from 'apache-arrow'
-import { type ColumnParts, makeBatch, makeColumn } from '../read/columns.ts'
+import { columnMaker, makeBatch } from '../read/columns.ts'
+import { sliceColumn } from '../read/slice-column.ts'
 
 /** Below this, a loop is faster than making a view to copy from. */
-const SHORT_COPY_BYTES = 48
+const SHORT_COPY_BYTES = 128
+
+/** For each row that is taken, which of the inputs has it. Undefined when there is only one. */
+type Sources = Int32Array | undefined
 
 /** A copy of the given rows, in the given order. */
 export function takeRows(batch: RecordBatch, rows: Int32Array): RecordBatch {
-  const outside = rows.find((row) => row < 0 || row >= batch.numRows)
-  if (outside !== undefined) throw new RangeError(`a batch of ${batch.numRows} rows has no row ${outside}`)
-  const columns = batch.data.children.map((column) => takeColumn(column, rows))
-  return makeBatch(batch.schema, columns, rows.length)
+  const count = batch.numRows
+  for (let at = 0; at < rows.length; at++)
+    if (rows[at] >>> 0 >= count) throw new RangeError(`a batch of ${count} rows has no row ${rows[at]}`)
+  return makeBatch(batch.schema, takeChildren([batch.data], undefined, rows), rows.length)
+}
+
+/** Copies row `rows[i]` of batch `sources[i]`, for each i. The batches have one schema. */
+export function interleave(batches: readonly RecordBatch[], sources: Int32Array, rows: Int32Array): RecordBatch {
+  const inputs = batches.map(({ data }) => data)
+  return makeBatch(batches[0].schema, takeChildren(inputs, sources, rows), rows.length)
 }
 
 /** The rows from `start` up to `end`, both kept within the batch. It shares the batch's values. */
@@ -21,95 +31,105 @@ export function sliceRows(batch: RecordBatch, start: number, end: number = batch
   return makeBatch(batch.schema, columns, to - from)
 }
 
-function takeColumn(column: Data, rows: Int32Array): Data {
-  const { type } = column
-  const bits = (source: Uint8Array) => {
-    const taken = new Uint8Array((rows.length + 7) >> 3)
-    for (let index = 0; index < rows.length; index++) {
-      const bit = column.offset + rows[index]
-      taken[index >> 3] |= ((source[bit >> 3] >> (bit & 7)) & 1) << (index & 7)
-    }
-    return taken
+/** Narrows `rows`, or with none the numbers below `count`, to those that pass. */
+export function keepRows(count: number, rows: Int32Array | undefined, passes: (row: number) => boolean): Int32Array {
+  const kept = new Int32Array(rows?.length ?? count)
+  let length = 0
+  for (let at = 0; at < kept.length; at++) {
+    const row = rows ? rows[at] : at
+    if (passes(row)) kept[length++] = row
   }
-  const make = columnMaker(column, rows.length, bits)
+  return kept.subarray(0, length)
+}
 
-  if (ArrowType.isBool(type)) return make({ data: bits(column.values as Uint8Array) })
-  if (ArrowType.isStruct(type)) return make({ children: column.children.map((child) => takeColumn(child, rows)) })
-  const offsets = column.valueOffsets as Int32Array | undefined
-  if (!offsets) return make({ data: takeFixed(column, rows) })
+function takeChildren(parents: readonly Data[], sources: Sources, rows: Int32Array): Data[] {
+  return parents[0].children.map((_, index) => {
+    const columns = parents.map(({ children }) => children[index])
+    return takeColumn(columns, sources, rows)
+  })
+}
 
+function takeColumn(columns: readonly Data[], sources: Sources, rows: Int32Array): Data {
+  const [{ type, valueOffsets: hasOffsets, children }] = columns
+  const validity = columns.map(({ nullCount, nullBitmap }) => (nullCount > 0 ? nullBitmap : undefined))
+  const bits = (inputs: (Uint8Array | undefined)[]) => takeBits(inputs, columns, sources, rows)
+  const make = columnMaker(type, rows.length, validity.some(Boolean) ? bits(validity) : undefined)
+
+  if (ArrowType.isBool(type)) return make({ data: bits(columns.map(({ values }) => values as Uint8Array)) })
+  if (ArrowType.isStruct(type)) return make({ children: takeChildren(columns, sources, rows) })
+  if (!hasOffsets) return make({ data: takeFixed(columns, sources, rows) })
+
+  const bounds = columns.map(({ valueOffsets }) => valueOffsets as Int32Array)
+  const starts = new Int32Array(rows.length)
   const valueOffsets = new Int32Array(rows.length + 1)
-  for (let index = 0; index < rows.length; index++) {
-    valueOffsets[index + 1] = valueOffsets[index] + offsets[rows[index] + 1] - offsets[rows[index]]
+  for (let at = 0, end = 0; at < rows.length; at++) {
+    const offsets = bounds[sources ? sources[at] : 0]
+    starts[at] = offsets[rows[at]]
+    valueOffsets[at + 1] = end += offsets[rows[at] + 1] - starts[at]
   }
-  if (column.children.length === 0) {
-    return make({ valueOffsets, data: takeBytes(column.values as Uint8Array, offsets, rows, valueOffsets) })
-  }
+  if (children.length === 0) return make({ valueOffsets, data: takeBytes(columns, sources, starts, valueOffsets) })
+
   const elements = new Int32Array(valueOffsets[rows.length])
-  for (let index = 0, to = 0; index < rows.length; index++) {
-    for (let from = offsets[rows[index]]; to < valueOffsets[index + 1];) elements[to++] = from++
+  const owners = sources && new Int32Array(elements.length)
+  for (let at = 0, to = 0; at < rows.length; at++) {
+    if (sources) owners?.fill(sources[at], to, valueOffsets[at + 1])
+    for (let from = starts[at]; to < valueOffsets[at + 1];) elements[to++] = from++
   }
-  return make({ valueOffsets, children: [takeColumn(column.children[0], elements)] })
+  return make({ valueOffsets, children: takeChildren(columns, owners, elements) })
 }
 
-function takeBytes(bytes: Uint8Array, offsets: Int32Array, rows: Int32Array, takenOffsets: Int32Array): Uint8Array {
-  const taken = new Uint8Array(takenOffsets[rows.length])
-  for (let index = 0; index < rows.length; index++) {
-    let to = takenOffsets[index]
-    let from = offsets[rows[index]]
-    const end = offsets[rows[index] + 1]
-    if (end - from > SHORT_COPY_BYTES) taken.set(bytes.subarray(from, end), to)
-    else while (from < end) taken[to++] = bytes[from++]
+/** An input that is undefined has every bit set. */
+function takeBits(inputs: (Uint8Array | undefined)[], columns: readonly Data[], sources: Sources, rows: Int32Array) {
+  const taken = new Uint8Array((rows.length + 7) >> 3)
+  const firsts = Int32Array.from(columns, ({ offset }) => offset)
+  for (let at = 0; at < rows.length; at++) {
+    const source = sources ? sources[at] : 0
+    const input = inputs[source]
+    const bit = firsts[source] + rows[at]
+    taken[at >> 3] |= (input ? (input[bit >> 3] >> (bit & 7)) & 1 : 1) << (at & 7)
   }
   return taken
 }
 
-function takeFixed(column: Data, rows: Int32Array): ArrayBufferView {
-  const { buffer, byteOffset, BYTES_PER_ELEMENT } = column.values as Uint8Array
-  const valueBytes = BYTES_PER_ELEMENT * column.stride
-  const Units = BYTES_PER_ELEMENT >= 4 ? Int32Array : Uint8Array
-  const width = valueBytes / Units.BYTES_PER_ELEMENT
-  const source = new Units(buffer as ArrayBuffer, byteOffset, column.length * width)
+function takeBytes(columns: readonly Data[], sources: Sources, starts: Int32Array, offsets: Int32Array): Uint8Array {
+  const inputs = columns.map(({ values }) => values as Uint8Array)
+  const views = inputs.map(({ buffer, byteOffset, length }) => new DataView(buffer, byteOffset, length))
+  const taken = new Uint8Array(offsets[starts.length])
+  const output = new DataView(taken.buffer)
+  for (let at = 0; at < starts.length; at++) {
+    const source = sources ? sources[at] : 0
+    const [input, view] = [inputs[source], views[source]]
+    const end = offsets[at + 1]
+    let from = starts[at]
+    let to = offsets[at]
+    if (end - to > SHORT_COPY_BYTES) taken.set(input.subarray(from, from + end - to), to)
+    else {
+      for (; to + 4 <= end; to += 4, from += 4) output.setInt32(to, view.getInt32(from, true), true)
+      while (to < end) taken[to++] = input[from++]
+    }
+  }
+  return taken
+}
+
+function takeFixed(columns: readonly Data[], sources: Sources, rows: Int32Array): ArrayBufferView {
+  const bytes = (columns[0].values as Uint8Array).BYTES_PER_ELEMENT * columns[0].stride
+  const Units = bytes % 4 === 0 ? Int32Array : Uint8Array
+  const width = bytes / Units.BYTES_PER_ELEMENT
+  const inputs = columns.map(({ values, length }) => {
+    const { buffer, byteOffset } = values as Uint8Array<ArrayBuffer>
+    return new Units(buffer, byteOffset, length * width)
+  })
   const taken = new Units(rows.length * width)
-  for (let index = 0, to = 0; index < rows.length; index++) {
-    for (let unit = 0, from = rows[index] * width; unit < width; unit++) taken[to++] = source[from++]
+  if (width === 1) for (let at = 0; at < rows.length; at++) taken[at] = inputs[sources ? sources[at] : 0][rows[at]]
+  else {
+    // Every other width is even.
+    for (let at = 0, to = 0; at < rows.length; at++) {
+      const input = inputs[sources ? sources[at] : 0]
+      for (let from = rows[at] * width, end = from + width; from < end; from += 2, to += 2) {
+        taken[to] = input[from]
+        taken[to + 1] = input[from + 1]
+      }
+    }
   }
   return taken
-}
-
-function sliceColumn(column: Data, start: number, end: number): Data {
-  const { type, stride } = column
-  const length = end - start
-  const bits = (source: Uint8Array) => sliceBits(source, column.offset + start, length)
-  const make = columnMaker(column, length, bits)
-  const values = column.values as Uint8Array
-
-  if (ArrowType.isBool(type)) return make({ data: bits(values) })
-  if (ArrowType.isStruct(type))
-    return make({ children: column.children.map((child) => sliceColumn(child, start, end)) })
-  const offsets = column.valueOffsets as Int32Array | undefined
-  if (!offsets) return make({ data: values.subarray(start * stride, end * stride) })
-
-  const [first, last] = length === 0 ? [0, 0] : [offsets[start], offsets[end]]
-  const valueOffsets = new Int32Array(length + 1)
-  for (let row = 1; row <= length; row++) valueOffsets[row] = offsets[start + row] - first
-  if (column.children.length === 0) return make({ valueOffsets, data: values.subarray(first, last) })
-  return make({ valueOffsets, children: [sliceColumn(column.children[0], first, last)] })
-}
-
-/** The bits past `length` are left clear. */
-function sliceBits(source: Uint8Array, start: number, length: number): Uint8Array {
-  const bits = new Uint8Array((length + 7) >> 3)
-  for (let index = 0, from = start >> 3; index < bits.length; index++, from++) {
-    bits[index] = (source[from] | ((source[from + 1] ?? 0) << 8)) >> (start & 7)
-  }
-  if (length & 7) bits[bits.length - 1] &= (1 << (length & 7)) - 1
-  return bits
-}
-
-function columnMaker(source: Data, length: number, pickBits: (bits: Uint8Array) => Uint8Array) {
-  const nullBitmap = source.nullCount > 0 ? pickBits(source.nullBitmap) : undefined
-  let nullCount = nullBitmap ? length : 0
-  for (let byte of nullBitmap ?? []) for (; byte !== 0; byte &= byte - 1) nullCount--
-  return (parts: Partial<ColumnParts>) => makeColumn(source.type, { length, nullCount, nullBitmap, ...parts })
 }

@@ -19,6 +19,14 @@ export function makeColumn(type: ArrowType, parts: ColumnParts): Data {
   return makeData(props)
 }
 
+/** Makes a column of this type from its other parts. The bitmap's bits past `length` must be clear. */
+export function columnMaker(type: ArrowType, length: number, nullBitmap: Uint8Array | undefined) {
+  let nullCount = nullBitmap ? length : 0
+  for (let at = 0; nullBitmap && at < nullBitmap.length; at++)
+    for (let byte = nullBitmap[at]; byte !== 0; byte &= byte - 1) nullCount--
+  return (parts: Partial<ColumnParts>) => makeColumn(type, { length, nullCount, nullBitmap, ...parts })
+}
+
 export function makeBatch(schema: Schema, columns: Data[], length: number): RecordBatch {
   return new RecordBatch(schema, makeData({ type: new Struct(schema.fields), length, nullCount: 0, children: columns }))
 }

@@ -96,7 +96,8 @@ class FileCursor {
   /** Only before the first `fill`. */
   select(field: Field): ColumnSource {
     const index = this.#fields.push(field) - 1
-    return (_, length) => sliceColumn(this.#columns[index], this.#at, this.#at + length)
+    return (_, length) =>
+      length === this.#length ? this.#columns[index] : sliceColumn(this.#columns[index], this.#at, this.#at + length)
   }
 
   /** How many rows are at hand: none only at the end. */

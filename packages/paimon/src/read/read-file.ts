@@ -4,6 +4,7 @@ import { parseDescriptor, parseStoredDescriptor, serializeDescriptor } from '../
 import { partitionTypes } from '../catalog/paths.ts'
 import type { Table } from '../catalog/table.ts'
 import { PaimonError, unreadable } from '../errors.ts'
+import { KIND_FIELD, SEQUENCE_FIELD, isKeyed } from '../keyed/layout.ts'
 import type { ManifestEntry } from '../manifest/records.ts'
 import { readParquet } from '../parquet/read.ts'
 import { decodeRow } from '../rows/binary-row.ts'
@@ -33,6 +34,7 @@ export async function* readDataFile(
     const writtenFields = await fieldsIn(table, entry)
     // Compaction of a table without data evolution keeps the ids in a column.
     if (file.firstRowId === null) writtenFields.push(ROW_ID_FIELD)
+    if (isKeyed(table.schema)) writtenFields.push(SEQUENCE_FIELD, KIND_FIELD)
     const partition = decodeRow(partitionTypes(table.schema), entry.partition)
     const sources = fields.map((field) => {
       const key = table.schema.partitionKeys.indexOf(field.name)
