@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import type { Store } from '@inlet/storage'
 import { PaimonError, parsing } from '../errors.ts'
 import { type Runtime, systemRuntime } from '../runtime.ts'
+import { ancestorDifferences, evolveSchema, grownSchema } from '../schema/evolution.ts'
 import { schemaDifferences } from '../schema/schema-difference.ts'
 import { firstSchema, parseSchema, stringifySchema } from '../schema/schema-json.ts'
 import { formatTableName, tableDirectory } from '../schema/table-name.ts'
@@ -20,26 +21,41 @@ export function fileCatalog(store: Store, runtime: Runtime = systemRuntime): Cat
       return schema && openTable(name, schema, schemas)
     },
 
-    async ensureTable(name, spec) {
-      writeOptions(spec)
-      const schemas = new SchemaFiles(store, name)
-      // Whoever wins a race to create a schema file, the next turn checks what it says.
-      for (;;) {
-        // Listed before the schema is read, so that a racing writer's first commit is not taken for a leftover.
-        const hasSnapshots =
-          !(await schemas.latest()) && (await listIds(store, tableDirectory(name), 'snapshot')).length > 0
-        const existing = await schemas.latest()
-        if (!existing && hasSnapshots) {
-          const why = 'holds snapshots but no schema, as a drop during a commit leaves it'
-          throw new PaimonError(
-            'CORRUPT',
-            `${store.locate(tableDirectory(name))} ${why}. Delete the directory to start the table anew`
-          )
-        }
-        const next = existing ? adopt(name, existing, spec) : firstSchema(spec)
-        if (next === existing) return openTable(name, existing, schemas)
-        await store.createIfAbsent(schemas.path(next.id), Buffer.from(stringifySchema(next, runtime.now())))
+    ensureTable: (name, spec) =>
+      change(name, (existing) => {
+        if (existing) return adopt(name, existing, spec)
+        writeOptions(spec)
+        return firstSchema(spec)
+      }),
+
+    growTable: (name, met) =>
+      change(name, (existing) => {
+        if (!existing) throw dropped(name)
+        return grownSchema(existing, met)
+      })
+  }
+
+  /** Stores the schema that `nextOf` makes of the newest, unless that is the newest itself. */
+  async function change(name: TableName, nextOf: (existing?: TableSchema) => TableSchema): Promise<Table> {
+    const schemas = new SchemaFiles(store, name)
+    for (;;) {
+      // Listed before the schema is read, so that a racing writer's first commit is not taken for a leftover.
+      const hasSnapshots =
+        !(await schemas.latest()) && (await listIds(store, tableDirectory(name), 'snapshot')).length > 0
+      const existing = await schemas.latest()
+      const next = nextOf(existing)
+      if (!existing && hasSnapshots) {
+        const why = 'holds snapshots but no schema, as a drop during a commit leaves it'
+        throw new PaimonError(
+          'CORRUPT',
+          `${store.locate(tableDirectory(name))} ${why}. Delete the directory to start the table anew`
+        )
       }
+      if (next === existing) return openTable(name, existing, schemas)
+      const bytes = Buffer.from(stringifySchema(next, runtime.now()))
+      // The winner of a race does not look again, or two that want different options would take turns for ever.
+      if ((await store.createIfAbsent(schemas.path(next.id), bytes)) === 'created')
+        return openTable(name, await schemas.get(next.id), schemas)
     }
   }
 
@@ -59,27 +75,28 @@ export function fileCatalog(store: Store, runtime: Runtime = systemRuntime): Cat
       schemaById: (id) => schemas.get(id),
       async latestSchema() {
         const latest = await schemas.latest()
-        if (!latest) throw new PaimonError('TABLE_NOT_FOUND', `table ${formatTableName(name)} has been dropped`)
+        if (!latest) throw dropped(name)
         return latest
       }
     }
   }
 }
 
-/** The schema that an existing table needs to serve as `spec`: itself, or its next version with changed options. */
+/** The schema that an existing table needs to serve as `spec`: itself, or its next version. */
 function adopt(name: TableName, existing: TableSchema, spec: TableSpec): TableSchema {
-  assertCompatible(name, existing, spec)
+  const { evolved, differences } = evolveSchema(existing, spec)
+  if (differences.length > 0) throw incompatible(name, differences)
   if (watermarkColumn(existing) !== undefined && watermarkColumn(spec) === undefined) {
     // Snapshots would get the watermark of another clock than the one that the table tells its readers of.
     throw incompatible(name, [`watermark: the table has one on ${watermarkColumn(existing)}, but none was asked for`])
   }
   const restated = /^((fluss\.)?schema\.watermark\.|blob-external-storage-field$)/
-  const kept = Object.entries(existing.options).filter(([key]) => !restated.test(key))
+  const kept = Object.entries(evolved.options).filter(([key]) => !restated.test(key))
   // Existing directories were named by the table's own setting.
   const stated = Object.entries(spec.options).filter(([key]) => key !== 'partition.legacy-name' && key !== 'bucket')
-  const options = Object.fromEntries([...kept, ...stated])
-  writeOptions({ ...existing, options })
-  return isDeepStrictEqual(options, { ...existing.options }) ? existing : { ...existing, id: existing.id + 1, options }
+  const next = { ...evolved, options: Object.fromEntries([...kept, ...stated]) }
+  writeOptions(next)
+  return isDeepStrictEqual(next, existing) ? existing : { ...next, id: existing.id + 1 }
 }
 
 /** The column that the table's watermark is defined on, as Flink or Fluss store it. */
@@ -87,9 +104,15 @@ export function watermarkColumn({ options }: TableSpec): string | undefined {
   return options['schema.watermark.0.rowtime'] ?? options['fluss.schema.watermark.0.rowtime']
 }
 
-export function assertCompatible(name: TableName, existing: TableSchema, spec: TableSpec): void {
-  const differences = schemaDifferences(existing, spec)
+/** Whether files written for `spec` may go into the table: it is the table's schema, or one that it has grown from. */
+export function assertCompatible(name: TableName, existing: TableSchema, spec: TableSpec | TableSchema): void {
+  const isOlder = 'id' in spec && spec.id < existing.id
+  const differences = isOlder ? ancestorDifferences(existing, spec) : schemaDifferences(existing, spec)
   if (differences.length > 0) throw incompatible(name, differences)
+}
+
+function dropped(name: TableName): PaimonError {
+  return new PaimonError('TABLE_NOT_FOUND', `table ${formatTableName(name)} has been dropped`)
 }
 
 function incompatible(name: TableName, differences: readonly string[]): PaimonError {

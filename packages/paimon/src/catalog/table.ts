@@ -1,6 +1,7 @@
 import type { Store } from '@inlet/storage'
 import type { Runtime } from '../runtime.ts'
 import type { TableName, TableSchema, TableSpec } from '../schema/table-spec.ts'
+import type { Field } from '../schema/types.ts'
 import type { WriteOptions } from '../schema/write-options.ts'
 import type { Snapshot } from './snapshot.ts'
 
@@ -10,10 +11,17 @@ export interface Catalog {
   findTable(name: TableName): Promise<Table | undefined>
 
   /**
-   * Creates the table, or adopts an existing one whose layout agrees with `spec` and stores the options that
-   * `spec` changes. Rejects any other with `INCOMPATIBLE` and the differences.
+   * Creates the table, or adopts an existing one whose layout agrees with `spec` and stores what `spec` changes:
+   * options, added columns and wider types. Rejects any other with `INCOMPATIBLE` and the differences. The table's
+   * columns may be more than the spec's, wider, and in another order.
    */
   ensureTable(name: TableName, spec: TableSpec): Promise<Table>
+
+  /**
+   * Adds or widens columns that were met in the data, as far as the table can take them, and gives it with its newest
+   * schema. Of two writers that bring one name with different types, the first decides.
+   */
+  growTable(name: TableName, met: readonly Field[]): Promise<Table>
 }
 
 /** A table, with the schema that was newest when it was opened. */

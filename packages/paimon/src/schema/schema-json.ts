@@ -7,7 +7,15 @@ const VERSION = 3
 
 /** The schema that a new table starts with. Any ids in the spec are replaced. */
 export function firstSchema(spec: TableSpec): TableSchema {
-  let highestFieldId = -1
+  return { ...spec, id: 0, ...numberFields(spec.fields, -1) }
+}
+
+/** Gives the columns and their ROW members the ids that follow `lastId`. */
+export function numberFields(
+  columns: readonly Field[],
+  lastId: number
+): Pick<TableSchema, 'fields' | 'highestFieldId'> {
+  let highestFieldId = lastId
   // Java numbers a column before what it holds, but a ROW member after what it holds.
   const numbered = (type: DataType): DataType => {
     switch (type.kind) {
@@ -21,8 +29,8 @@ export function firstSchema(spec: TableSpec): TableSchema {
         return type
     }
   }
-  const fields = spec.fields.map((field) => ({ ...field, id: ++highestFieldId, type: numbered(field.type) }))
-  return { ...spec, id: 0, fields, highestFieldId }
+  const fields = columns.map((field) => ({ ...field, id: ++highestFieldId, type: numbered(field.type) }))
+  return { fields, highestFieldId }
 }
 
 export function stringifySchema(schema: TableSchema, timeMillis: number): string {
