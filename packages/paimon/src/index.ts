@@ -17,7 +17,7 @@ export {
 } from './manifest/manifest-files.ts'
 export { netEntries } from './manifest/merge.ts'
 export type { ManifestEntry } from './manifest/records.ts'
-export { type Encoding, type RowGroup, encodeRowGroup } from './parquet/encode.ts'
+export { type Encoding, type RowGroup, encodeRowGroup } from './parquet/encode/row-group.ts'
 export { buildColumn, makeBatch } from './read/columns.ts'
 export { liveFiles } from './read/plan.ts'
 export { type Split, readSplit, splitsOf } from './read/split.ts'

@@ -1,7 +1,6 @@
 // Turns changes into the content of sorted files. It touches no store, so any thread can do it.
 import type { Data, RecordBatch } from 'apache-arrow'
-import { type RowGroup, encodeRowGroup } from '../parquet/encode.ts'
-import { takeRows } from '../query/take-rows.ts'
+import { type RowGroup, encodeRowGroup } from '../parquet/encode/row-group.ts'
 import { makeBatch } from '../read/columns.ts'
 import { keyRows } from '../rows/key-rows.ts'
 import { arrowSchema } from '../schema/arrow-types.ts'
@@ -70,17 +69,21 @@ export async function encodeRun(changes: RecordBatch, encoding: KeyedEncoding, g
       const isLast = end + 1 === sorted.length || keys.compare(sorted[end], keys, sorted[end + 1]) !== 0
       if (isLast) winners[count++] = sorted[end]
     }
-    const data = await encodeKeyedGroup(takeRows(changes, winners.subarray(0, count)), encoding)
+    const data = await encodeKeyedGroup(changes, encoding, winners.subarray(0, count))
     run.data.push(data)
     if (!encoding.writesChangelog) continue
     const isSame = count === end - start
-    run.changelog.push(isSame ? data : await encodeKeyedGroup(takeRows(changes, sorted.subarray(start, end)), encoding))
+    run.changelog.push(isSame ? data : await encodeKeyedGroup(changes, encoding, sorted.subarray(start, end)))
   }
   return run
 }
 
-/** For changes that are in order, and at least one. */
-export async function encodeKeyedGroup(changes: RecordBatch, encoding: KeyedEncoding): Promise<KeyedGroup> {
+/** Encodes the given rows, or all. They are in key order, and at least one. */
+export async function encodeKeyedGroup(
+  changes: RecordBatch,
+  encoding: KeyedEncoding,
+  rows?: Int32Array
+): Promise<KeyedGroup> {
   const { spec } = encoding
   const keyColumns = columnsOf(changes, spec, keyFields(spec))
   const keyAt = keyRows(
@@ -89,14 +92,15 @@ export async function encodeKeyedGroup(changes: RecordBatch, encoding: KeyedEnco
   )
   const kinds = changes.data.children[1].values as Int8Array
   let retractions = 0
-  for (let row = 0; row < changes.numRows; row++) if (isRetraction(kinds[row])) retractions++
+  const count = rows?.length ?? changes.numRows
+  for (let at = 0; at < count; at++) if (isRetraction(kinds[rows ? rows[at] : at])) retractions++
 
   const fields = keyedFileFields(spec)
   const batch = makeBatch(arrowSchema(fields), [...keyColumns, ...changes.data.children], changes.numRows)
   return {
-    ...(await encodeRowGroup(batch, { ...encoding, fields })),
-    firstKey: keyAt(0).serialize(),
-    lastKey: keyAt(changes.numRows - 1).serialize(),
+    ...(await encodeRowGroup(batch, { ...encoding, fields }, rows)),
+    firstKey: keyAt(rows?.[0] ?? 0).serialize(),
+    lastKey: keyAt(rows?.at(-1) ?? count - 1).serialize(),
     retractions
   }
 }

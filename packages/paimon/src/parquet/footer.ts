@@ -6,24 +6,48 @@ import { type Struct, decodeLeadingStruct, encodeStruct } from './thrift.ts'
 export const MAGIC = Buffer.from('PAR1')
 export const TRAILER_BYTES = 8
 
-// Field ids in parquet.thrift.
-export const FILE = { schema: 2, rowCount: 3, rowGroups: 4, keyValues: 5, columnOrders: 7 }
-export const ELEMENT = { type: 1, typeLength: 2, name: 4, childCount: 5 }
-export const GROUP = { columns: 1, rowCount: 3, sortingColumns: 4, fileOffset: 5, storedSize: 6, ordinal: 7 }
+// Field ids and enums of parquet.thrift.
+export const FILE = { version: 1, schema: 2, rowCount: 3, rowGroups: 4, keyValues: 5, createdBy: 6, columnOrders: 7 }
+export const ELEMENT = {
+  type: 1,
+  typeLength: 2,
+  repetition: 3,
+  name: 4,
+  childCount: 5,
+  converted: 6,
+  scale: 7,
+  precision: 8,
+  fieldId: 9,
+  logical: 10
+}
+export const GROUP = {
+  columns: 1,
+  plainSize: 2,
+  rowCount: 3,
+  sortingColumns: 4,
+  fileOffset: 5,
+  storedSize: 6,
+  ordinal: 7
+}
 export const CHUNK = { fileOffset: 2, meta: 3, pageIndexes: [4, 5, 6, 7] }
 export const META = {
   type: 1,
+  encodings: 2,
+  path: 3,
   codec: 4,
+  valueCount: 5,
+  plainSize: 6,
   size: 7,
   dataPage: 9,
   indexPage: 10,
   dictionaryPage: 11,
   stats: 12,
+  pageCounts: 13,
   bloom: [14, 15]
 }
-export const PAGE = { storedSize: 3 }
-export const STATS = { nullCount: 3, max: 5, min: 6 }
-export const PHYSICAL = { int32: 1, int64: 2, int96: 3, fixed: 7 }
+export const STATS = { nullCount: 3, max: 5, min: 6, isMaxExact: 7, isMinExact: 8 }
+export const PHYSICAL = { boolean: 0, int32: 1, int64: 2, int96: 3, float: 4, double: 5, bytes: 6, fixed: 7 }
+export const REPETITION = { required: 0, optional: 1, repeated: 2 }
 
 /** `tail` is any end of a file. */
 export function footerLength(tail: Uint8Array): number {

@@ -2,8 +2,8 @@ import { FILE, GROUP, MAGIC, chunkRanges, decodeFooter, encodeFooter, relocateGr
 import type { Struct } from './thrift.ts'
 
 /**
- * Makes one file of the row groups of several that share a schema, copying nothing. This is how a large file gets
- * written in bounded memory by a library that encodes only whole files.
+ * Makes one file of the row groups of several that share a schema, copying nothing. So a file's groups can be
+ * encoded on different threads, each in bounded memory.
  */
 export function joinParquet(files: readonly Uint8Array[]): { parts: Uint8Array[]; footer: Struct } {
   const footers = files.map(decodeFooter)

@@ -56,12 +56,32 @@ export class Struct {
     return new Struct(this.fields)
   }
 
+  setBoolean(id: number, value: boolean): this {
+    return this.#set(id, value ? WIRE.true : WIRE.false, value)
+  }
+
+  setI8(id: number, value: number): this {
+    return this.#set(id, WIRE.i8, value)
+  }
+
   setI32(id: number, value: number): this {
     return this.#set(id, WIRE.i32, value)
   }
 
   setI64(id: number, value: number): this {
     return this.#set(id, WIRE.i64, value)
+  }
+
+  setBytes(id: number, value: Uint8Array | string): this {
+    return this.#set(id, WIRE.binary, Buffer.from(value))
+  }
+
+  setI32s(id: number, elements: number[]): this {
+    return this.#set(id, WIRE.list, { elementType: WIRE.i32, elements })
+  }
+
+  setTexts(id: number, texts: string[]): this {
+    return this.#set(id, WIRE.list, { elementType: WIRE.binary, elements: texts.map((text) => Buffer.from(text)) })
   }
 
   setStruct(id: number, value: Struct): this {

@@ -1,7 +1,7 @@
 import { bucketDirectory } from '../catalog/paths.ts'
 import type { Table } from '../catalog/table.ts'
 import type { DataFile, ManifestEntry } from '../manifest/records.ts'
-import type { RowGroup } from '../parquet/encode.ts'
+import type { RowGroup } from '../parquet/encode/row-group.ts'
 import { footerStats } from '../parquet/footer-stats.ts'
 import { FILE } from '../parquet/footer.ts'
 import { joinParquet } from '../parquet/join.ts'

@@ -5,7 +5,7 @@ import { Piscina } from 'piscina'
 import type { EncodeTask, SortTask, Workers } from './tasks.ts'
 import type { DecodeReply } from './worker.ts'
 
-/** Each thread has its own heap and WebAssembly memory, and one main thread cannot feed many more. */
+/** Each thread has its own heap and working memory, and one main thread cannot feed many more. */
 const MAX_THREADS = 4
 
 export function startWorkerThreads(): Workers {

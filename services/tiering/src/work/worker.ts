@@ -20,35 +20,15 @@ export async function decodeTask(task: DecodeTask): Promise<unknown> {
   }
 }
 
-export function encodeTask(task: EncodeTask): Promise<unknown> {
-  return replacingThreadOnTrap(encode(task).then((group) => moving(group, [group.bytes])))
+export async function encodeTask(task: EncodeTask): Promise<unknown> {
+  const group = await encode(task)
+  return moving(group, [group.bytes])
 }
 
-export function sortTask(task: SortTask): Promise<unknown> {
-  return replacingThreadOnTrap(
-    sort(task).then((run) =>
-      moving(
-        run,
-        [...new Set([...run.data, ...run.changelog])].map((group) => group.bytes)
-      )
-    )
-  )
-}
-
-async function replacingThreadOnTrap(work: Promise<unknown>): Promise<unknown> {
-  try {
-    return await work
-  } catch (error) {
-    // After a trap the module's memory cannot be trusted. An uncaught error makes the pool replace this thread.
-    if (error instanceof Error && error.name === 'RuntimeError') {
-      return new Promise(() =>
-        setImmediate(() => {
-          throw error
-        })
-      )
-    }
-    throw error
-  }
+export async function sortTask(task: SortTask): Promise<unknown> {
+  const run = await sort(task)
+  const encoded = new Set([...run.data, ...run.changelog].map((group) => group.bytes))
+  return moving(run, [...encoded])
 }
 
 function moving(value: object, views: (Uint8Array<ArrayBuffer> | undefined)[]): unknown {

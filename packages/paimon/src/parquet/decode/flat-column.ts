@@ -3,7 +3,8 @@ import type { Data } from 'apache-arrow'
 import { type Struct, decodeLeadingStruct } from '../thrift.ts'
 import { type Segment, assemble } from './assemble.ts'
 import type { FlatFormat } from './flat-types.ts'
-import { HEADER, PAGE_TYPE, type Page, type Values, decodeDictionary, decodePage, rowsInPage } from './pages.ts'
+import { HEADER, PAGE_TYPE } from '../page-header.ts'
+import { type Page, type Values, decodeDictionary, decodePage, rowsInPage } from './pages.ts'
 
 /** A header is short, unless it holds statistics of long values. */
 const HEADER_BYTES = [256, 64 * 1024, 16 * 2 ** 20]

@@ -1,12 +1,10 @@
 import * as arrow from 'apache-arrow'
-import { CHUNK, ELEMENT, META, type TopLevelColumn } from '../footer.ts'
+import { CHUNK, ELEMENT, META, REPETITION, type TopLevelColumn } from '../footer.ts'
 import type { Struct } from '../thrift.ts'
-import { CODEC, type ColumnFormat, ENCODING } from './pages.ts'
+import { CODEC, type ColumnFormat } from './pages.ts'
+import { ENCODING } from '../page-header.ts'
 
 // Field ids and enums of parquet.thrift.
-const SCHEMA = { repetition: 3, converted: 6, scale: 7, precision: 8, logical: 10 }
-const REPETITION = { required: 0, optional: 1 }
-const ENCODINGS_FIELD = 2
 const LOGICAL_TIMESTAMP = 8
 const TIMESTAMP = { isUtc: 1, unit: 2 }
 const TIME_UNITS = [arrow.TimeUnit.MILLISECOND, arrow.TimeUnit.MICROSECOND, arrow.TimeUnit.NANOSECOND]
@@ -30,8 +28,8 @@ export function flatFormat({ elements }: TopLevelColumn, chunk: Struct): FlatFor
   const [element] = elements
   const meta = chunk.struct(CHUNK.meta)
   const codec = meta.number(META.codec)
-  const encodings = meta.fields.get(ENCODINGS_FIELD)?.value
-  const repetition = element.optionalNumber(SCHEMA.repetition)
+  const encodings = meta.fields.get(META.encodings)?.value
+  const repetition = element.optionalNumber(ELEMENT.repetition)
   const physical = PHYSICAL.at(element.optionalNumber(ELEMENT.type) ?? Infinity)
   if (elements.length > 1 || physical === undefined || physical === 'int96') return undefined
   if (repetition !== REPETITION.required && repetition !== REPETITION.optional) return undefined
@@ -44,14 +42,14 @@ export function flatFormat({ elements }: TopLevelColumn, chunk: Struct): FlatFor
 }
 
 function arrowType(element: Struct, physical: keyof typeof WIDTHS): arrow.DataType | undefined {
-  const logical = element.optionalStruct(SCHEMA.logical)
+  const logical = element.optionalStruct(ELEMENT.logical)
   const timestamp = logical?.optionalStruct(LOGICAL_TIMESTAMP)
   if (timestamp) {
     const unit = TIME_UNITS.find((_, index) => timestamp.struct(TIMESTAMP.unit).fields.has(index + 1))
     const zone = timestamp.fields.get(TIMESTAMP.isUtc)?.value === true ? 'UTC' : null
     return physical === 'int64' && unit !== undefined ? new arrow.Timestamp(unit, zone) : undefined
   }
-  const converted = element.optionalNumber(SCHEMA.converted)
+  const converted = element.optionalNumber(ELEMENT.converted)
   if (converted === undefined && logical) return undefined
 
   switch (converted === undefined ? physical : `${physical} as ${CONVERTED.get(converted)}`) {
@@ -69,7 +67,7 @@ function arrowType(element: Struct, physical: keyof typeof WIDTHS): arrow.DataTy
       return new arrow.Int64()
     case 'int32 as decimal':
     case 'int64 as decimal':
-      return new arrow.Decimal(element.optionalNumber(SCHEMA.scale) ?? 0, element.number(SCHEMA.precision), 128)
+      return new arrow.Decimal(element.optionalNumber(ELEMENT.scale) ?? 0, element.number(ELEMENT.precision), 128)
     case 'int32 as date':
       return new arrow.DateDay()
     case 'int32 as time-millis':

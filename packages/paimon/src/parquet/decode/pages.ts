@@ -3,14 +3,10 @@ import { crc32 } from 'node:zlib'
 import { Decoder } from '@toondepauw/node-zstd'
 import { uncompress } from 'snappy'
 import { bufferOf } from '../../rows/datum.ts'
+import { DATA, DATA_V2, ENCODING, HEADER, PAGE_TYPE } from '../page-header.ts'
 import type { Struct } from '../thrift.ts'
 
-// Field ids and enums of parquet.thrift.
-export const HEADER = { type: 1, size: 2, storedSize: 3, crc: 4, data: 5, dictionary: 7, dataV2: 8 }
-const DATA = { count: 1, encoding: 2, levelEncoding: 3 }
-const DATA_V2 = { count: 1, encoding: 4, levelBytes: 5, repetitionBytes: 6, isCompressed: 7 }
-export const PAGE_TYPE = { data: 0, dictionary: 2, dataV2: 3 }
-export const ENCODING = { plain: 0, plainDictionary: 2, rle: 3, bitPacked: 4, dictionary: 8 }
+/** Those that we decompress ourselves. */
 export const CODEC = { none: 0, snappy: 1, zstd: 6 }
 
 /** Handing less than this to another thread costs more than decompressing it. */

@@ -1,0 +1,94 @@
+// Parquet stores a nested column as one flat column per leaf, with two levels for each slot: how many of the optional
+// and repeated steps above it are there, and at which repeated step it starts a new element.
+import type { Data } from 'apache-arrow'
+import type { DataType } from '../../schema/types.ts'
+import { LIST_GROUP, MAP_GROUP } from './schema.ts'
+
+export interface Slots {
+  count: number
+  /** For each slot that reaches this far down, its row in the column at hand. */
+  rows: Int32Array
+  maxDefinition: number
+  maxRepetition: number
+  /** Absent while every slot has the greatest. */
+  definitions?: Uint8Array
+  /** Absent while every slot is a row. */
+  repetitions?: Uint8Array
+}
+
+export interface Leaf extends Slots {
+  /** From below the top-level column. */
+  path: string[]
+  type: DataType
+  column: Data
+}
+
+/** The leaves of some rows of a top-level column, one at a time, since each holds memory. */
+export function leavesOf(type: DataType, column: Data, rows: Int32Array): Generator<Leaf> {
+  return descend([], type, column, { count: rows.length, rows, maxDefinition: 0, maxRepetition: 0 })
+}
+
+function* descend(path: string[], type: DataType, column: Data, above: Slots): Generator<Leaf> {
+  const slots = type.nullable ? withoutNulls(above, column) : above
+  const { children } = column
+  if (type.kind === 'ROW') {
+    for (const [index, member] of type.fields.entries())
+      yield* descend([...path, member.name], member.type, children[index], slots)
+  } else if (type.kind === 'ARRAY') {
+    yield* descend([...path, LIST_GROUP, 'element'], type.element, children[0], elementsOf(slots, column))
+  } else if (type.kind === 'MAP') {
+    const entries = elementsOf(slots, column)
+    yield* descend([...path, MAP_GROUP, 'key'], { ...type.key, nullable: false }, children[0].children[0], entries)
+    yield* descend([...path, MAP_GROUP, 'value'], type.value, children[0].children[1], entries)
+  } else yield { ...slots, path, type, column }
+}
+
+function withoutNulls(slots: Slots, column: Data): Slots {
+  const { count, rows, maxDefinition: reached, definitions: before } = slots
+  if (column.nullCount === 0 && !before) return { ...slots, maxDefinition: reached + 1 }
+
+  const validity = column.nullCount > 0 ? column.nullBitmap : undefined
+  const definitions = before?.slice() ?? new Uint8Array(count).fill(reached)
+  const kept = new Int32Array(rows.length)
+  let keptCount = 0
+  for (let slot = 0, at = 0; slot < count; slot++) {
+    if (definitions[slot] !== reached) continue
+    const bit = column.offset + rows[at++]
+    if (validity && ((validity[bit >> 3] >> (bit & 7)) & 1) === 0) continue
+    definitions[slot]++
+    kept[keptCount++] = rows[at - 1]
+  }
+  return { ...slots, rows: kept.subarray(0, keptCount), maxDefinition: reached + 1, definitions }
+}
+
+/** A slot for each element, and one for each list that is empty or missing. */
+function elementsOf(slots: Slots, column: Data): Slots {
+  const { rows, maxDefinition: reached, maxRepetition } = slots
+  const offsets = column.valueOffsets as Int32Array
+  let [count, elementCount] = [slots.count, 0]
+  for (let at = 0; at < rows.length; at++) {
+    const length = offsets[rows[at] + 1] - offsets[rows[at]]
+    elementCount += length
+    if (length > 1) count += length - 1
+  }
+
+  const elements = new Int32Array(elementCount)
+  const definitions = new Uint8Array(count).fill(reached + 1)
+  const repetitions = new Uint8Array(count).fill(maxRepetition + 1)
+  for (let slot = 0, at = 0, to = 0, element = 0; slot < slots.count; slot++) {
+    const definition = slots.definitions ? slots.definitions[slot] : reached
+    const start = definition === reached ? offsets[rows[at]] : 0
+    const end = definition === reached ? offsets[rows[at++] + 1] : 0
+    repetitions[to] = slots.repetitions ? slots.repetitions[slot] : 0
+    if (start === end) definitions[to++] = definition
+    for (let row = start; row < end; row++, to++) elements[element++] = row
+  }
+  return {
+    count,
+    rows: elements,
+    maxDefinition: reached + 1,
+    maxRepetition: maxRepetition + 1,
+    definitions,
+    repetitions
+  }
+}
