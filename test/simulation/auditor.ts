@@ -1,4 +1,3 @@
-import { fileCatalog, liveFiles, scan } from '@inlet/paimon'
 import type { MemoryStore } from '@inlet/storage'
 import type { Clock } from './clock.ts'
 import type { Topic } from './log.ts'
@@ -14,13 +13,11 @@ export class Auditor {
   offsets: number[] = []
   /** The longest that a record has waited for its snapshot. */
   longestWaitMs = 0
-  readonly #store: MemoryStore
   readonly #topic: Topic
   readonly #clock: Clock
   readonly #hasIdleBuckets: boolean
 
   constructor(store: MemoryStore, topic: Topic, clock: Clock, options: { hasIdleBuckets: boolean }) {
-    this.#store = store
     this.#topic = topic
     this.#clock = clock
     this.#hasIdleBuckets = options.hasIdleBuckets
@@ -60,43 +57,6 @@ export class Auditor {
     const bad = this.#topic.buckets.flat().filter(({ kind }) => kind === 'bad').length
     const hasErrors = (this.history.t_errors.at(-1)?.totalRecordCount ?? 0) >= bad
     return hasErrors && this.#topic.buckets.every((entries, bucket) => (this.offsets[bucket] ?? 0) === entries.length)
-  }
-
-  /** Reads every live file: each record must be there once, and each log bucket's in order within a bucket. */
-  async checkRows(): Promise<void> {
-    for (const [name, kind, columns] of [
-      ['t', 'row', ['__bucket', '__offset', 'id', 'part']],
-      ['t_errors', 'bad', ['bucket', 'offset']]
-    ] as const) {
-      const table = (await fileCatalog(this.#store).findTable({ database: 'db', table: name }))!
-      const snapshot = await table.snapshots.latest()
-      const fields = columns.map((column) => table.schema.fields.find((field) => field.name === column)!)
-      const buckets = snapshot
-        ? (await liveFiles(table, snapshot)).flatMap(({ bucket, file }) => Array(file.rowCount).fill(bucket))
-        : []
-      const [found, last] = [[], new Map()]
-      for await (const batch of snapshot ? scan(table, snapshot, fields) : []) {
-        for (const row of batch) {
-          const [logBucket, offset, id, part] = columns.map((column) => Number(row[column]))
-          const place = `${table.schema.partitionKeys.length > 0 ? part : ''}/${buckets[found.length]}/${logBucket}`
-          this.expect(
-            offset > (last.get(place) ?? -1),
-            `offset ${offset} of log bucket ${logBucket} is doubled or out of order in ${name}`
-          )
-          last.set(place, offset)
-          found.push(`${logBucket}:${offset}:${id ?? ''}`)
-        }
-      }
-      const expected = this.#topic.buckets.flatMap((entries, bucket) =>
-        entries.flatMap((entry, offset) =>
-          entry.kind === kind ? [`${bucket}:${offset}:${kind === 'row' ? entry.id : ''}`] : []
-        )
-      )
-      this.expect(
-        String(found.sort()) === String(expected.sort()),
-        `${name} has ${found.length} records, and they are not the log's ${expected.length}`
-      )
-    }
   }
 
   #created(table: string, snapshot): void {

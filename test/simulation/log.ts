@@ -1,14 +1,20 @@
-import type { Group, Log } from '@inlet/log'
-import type { Clock, Process } from './clock.ts'
-import { LogError } from '@inlet/log'
+import { type Group, type Log, LogError } from '@inlet/log'
+import { batch, payloadOf } from '../../packages/log/test/support/batches.ts'
+import { type Clock, type Process, START } from './clock.ts'
 
 const SESSION_TIMEOUT_MS = 3000
+/** Few, so that most changes meet an earlier one. */
+const KEY_COUNT = 12
 
 export interface Entry {
   /** A marker takes an offset and holds no record. */
-  kind: 'row' | 'bad' | 'marker'
+  kind: 'row' | 'tombstone' | 'bad' | 'marker'
+  /** Counts the entries of the whole topic. */
   id: number
+  key: number
   time: number
+  /** What the producer's clock said. */
+  timestamp: number
 }
 
 /** A topic, and the consumer group that shares it out. */
@@ -19,11 +25,14 @@ export class Topic {
   /** Each member, and how to take back the share that it has. */
   readonly #members = new Map<Process, () => void>()
   readonly #waiting = new Set<() => void>()
+  /** Where producers' clocks disagree, keys must stay in their log bucket, which is one of this many. */
+  readonly #fixedKeyBuckets: number | undefined
   #ids = 0
 
   constructor(clock: Clock, bucketCount: number) {
     this.#clock = clock
     this.buckets = Array.from({ length: bucketCount }, () => [])
+    this.#fixedKeyBuckets = clock.chance(0.5) ? bucketCount : undefined
     clock.every(500, 500, () => {
       const isSilent = (process) => process.isDead || process.frozenUntil > clock.now + SESSION_TIMEOUT_MS
       for (const member of this.#members.keys()) if (isSilent(member) && clock.chance(0.3)) this.#leave(member)
@@ -31,8 +40,15 @@ export class Topic {
   }
 
   produce(): void {
-    const { pick, now } = this.#clock
-    pick(this.buckets).push({ kind: pick([...Array(7).fill('row'), 'bad', 'marker']), id: this.#ids++, time: now })
+    const { between, pick, now } = this.#clock
+    const [key, kind] = [
+      between(0, KEY_COUNT - 1),
+      pick([...Array(7).fill('row'), 'tombstone', 'tombstone', 'bad', 'marker'])
+    ]
+    const timestamp = now + (this.#fixedKeyBuckets ? between(0, 5000) : 0)
+    // As with Kafka's partitioner, keys move when the topic grows.
+    const bucket = key % (this.#fixedKeyBuckets ?? this.buckets.length)
+    this.buckets[bucket].push({ kind, id: this.#ids++, key, time: now, timestamp })
     for (const wake of this.#waiting) wake()
   }
 
@@ -64,11 +80,9 @@ export class Topic {
           poll: async ({ maxWaitMs }) => {
             if (behind().length === 0) await this.#waitForRecord(process, maxWaitMs)
             await reach()
-            return behind().map((bucket) => {
-              const chunk = this.#chunk(bucket, offsets.get(bucket)!)
-              offsets.set(bucket, chunk.next.offset)
-              return chunk
-            })
+            const chunks = await Promise.all(behind().map((bucket) => this.#chunk(bucket, offsets.get(bucket)!)))
+            for (const { bucket, next } of chunks) offsets.set(bucket, next.offset)
+            return chunks
           },
           close: async () => {}
         }
@@ -111,12 +125,17 @@ export class Topic {
     })
   }
 
-  #chunk(bucket: number, firstOffset: number) {
+  async #chunk(bucket: number, firstOffset: number) {
     const entries = this.buckets[bucket].slice(firstOffset, firstOffset + this.#clock.between(1, 12))
-    const line = ({ kind, id, time }: Entry) =>
-      kind === 'marker' ? '' : JSON.stringify({ id, part: id % 2, at: kind === 'bad' ? 'never' : time })
-    const bytes = new TextEncoder().encode(entries.map((entry) => `${line(entry)}\n`).join(''))
-    const payload = { format: 'lines' as const, bytes, firstOffset, timestamp: this.#clock.now }
+    const records = entries.flatMap(({ kind, id, key, time, timestamp }, offsetDelta) => {
+      const keyColumns = { key, part: key % 2 }
+      const value =
+        kind === 'tombstone' ? null : JSON.stringify({ id, ...keyColumns, at: kind === 'bad' ? 'never' : time })
+      return kind === 'marker'
+        ? []
+        : [{ key: JSON.stringify(keyColumns), value, offsetDelta, timestampDelta: timestamp - START }]
+    })
+    const payload = payloadOf([await batch(firstOffset, records, { firstTimestamp: START })], firstOffset)
     return { bucket, next: { offset: firstOffset + entries.length }, payload }
   }
 }

@@ -4,6 +4,7 @@ import { isMainThread } from 'node:worker_threads'
 
 const CUTS = {
   'offset check': ['progress/dist/segment.js', 'from !== resumeOffset(state, bucket)', 'false'],
+  'stored sequence origin': ['progress/dist/sequences.js', 'state?.buckets.at(bucket)?.sequenceOrigin ?? base', 'base'],
   'read-back': ['catalog/file-snapshot-log.js', '(await this.#read(snapshot.id))?.uuid', 'undefined'],
   'check of EARLIEST': ['catalog/file-snapshot-log.js', 'if (await this.#hasExpired(snapshot.id))', 'if (false)']
 }

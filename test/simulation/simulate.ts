@@ -3,11 +3,12 @@ import { commit, fileCatalog } from '@inlet/paimon'
 import { MemoryStore, readIfExists } from '@inlet/storage'
 import { tier } from '@inlet/tiering'
 import { decode } from '../../services/tiering/dist/work/decode-task.js'
-import { encode } from '../../services/tiering/dist/work/encode-task.js'
+import { encode, sort } from '../../services/tiering/dist/work/encode-task.js'
 import { Auditor } from './auditor.ts'
 import { Clock, Process, START } from './clock.ts'
 import { Topic } from './log.ts'
 import { Queue } from './queue.ts'
+import { checkRows } from './row-checks.ts'
 import { storeFor } from './store.ts'
 import { tableDefinitions } from './tables.ts'
 
@@ -22,9 +23,8 @@ export const COMMIT_STEPS = ['data', 'manifest', 'manifest-list', 'snapshot', 'L
   .flatMap((write) => [`before ${write}`, `after ${write}`])
 
 const definitions = await tableDefinitions()
-// Loading the encoder takes real time, which would let virtual time run ahead in the first seed.
-await import('parquet-wasm/node')
-await encode({ encoding: { fields: [definitions[0].spec.fields[0]], compression: 'none', zstdLevel: 1 }, pages: [] })
+// Loading the codec takes real time, which would let virtual time run ahead in the first seed.
+await encode({ encoding: { fields: [definitions[0].spec.fields[0]], compression: 'zstd', zstdLevel: 1 }, pages: [] })
 
 /** The tasks share scratch memory, so they run one at a time, as on a thread. */
 let lastTask: Promise<unknown> = Promise.resolve()
@@ -35,7 +35,7 @@ function workersFor(process: Process) {
     lastTask = result.catch(() => {})
     return result
   }
-  return { size: 2, decode: inTurn(decode), encode: inTurn(encode), close: async () => {} }
+  return { size: 2, decode: inTurn(decode), encode: inTurn(encode), sort: inTurn(sort), close: async () => {} }
 }
 
 export interface SimulationOptions {
@@ -169,7 +169,7 @@ export async function simulate(seed: number, { hasFaults = true, trace }: Simula
     auditor.isCaughtUp || auditor.violations.length > 0,
     `no progress within ${RECOVERY_MS} ms of the last fault`
   )
-  await auditor.checkRows()
+  await checkRows(store, topic, auditor)
 
   const { violations, longestWaitMs, history } = auditor
   return { violations, longestWaitMs, snapshots: history.t, crashSteps, workerCount }

@@ -50,6 +50,7 @@ describe('the simulation', () => {
 
   for (const [safeguard, symptom] of [
     ['offset check', /fell|doubled|not the log's/],
+    ['stored sequence origin', /where a map has|the changelog has/],
     ['read-back', /told "conflict".*its own/],
     ['check of EARLIEST', /told "committed"/]
   ]) {

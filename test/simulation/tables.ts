@@ -5,7 +5,13 @@ export const FRESHNESS_MS = 2000
 
 /** A definition of `db.t` for each shape of table, with and without idle log buckets. */
 export async function tableDefinitions() {
-  const shapes = [{}, { 'partitioned-by': ['part'] }, { options: { bucket: 2, 'bucket-key': 'id' } }]
+  const shapes = [
+    {},
+    { 'partitioned-by': ['part'] },
+    { options: { bucket: 2, 'bucket-key': 'id' } },
+    { 'primary-key': ['key'], options: { bucket: 2 } },
+    { 'primary-key': ['part', 'key'], 'partitioned-by': ['part'], options: { bucket: 1 } }
+  ]
   const project = new Project()
   const definitions = []
   for (const shape of shapes) {
@@ -13,7 +19,8 @@ export async function tableDefinitions() {
       const table = {
         ...shape,
         source: { topic: 't' },
-        columns: { id: 'INT', part: 'INT', at: 'TIMESTAMP(3)' },
+        columns: { id: 'INT NOT NULL', key: 'INT', part: 'INT', at: 'TIMESTAMP(3)' },
+        'on-error': 'dead-letter',
         watermark: { column: 'at', 'idle-timeout': idleTimeout },
         options: { ...shape.options, 'table.datalake.freshness': `${FRESHNESS_MS}ms`, 'manifest.merge-min-count': 6 }
       }
