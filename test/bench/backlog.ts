@@ -5,8 +5,8 @@ import { inletCommand } from '../support/project.ts'
 import { typesFor, writeClickstream } from './clickstream.ts'
 import { type Suite, median, spread, tool, verdict } from './harness.ts'
 
-const PARTITIONS = 8
-const MAX_PEAK_MIB = 600
+export const PARTITIONS = 8
+export const MAX_PEAK_MIB = 600
 const duckColumns = JSON.stringify(typesFor(1))
 
 /** Tiers a backlog of clicks, and has DuckDB convert the same records. With `days`, the table has a partition for each. */
@@ -17,7 +17,7 @@ export async function benchBacklog(
   const [input, duckOutput] = ['input.jsonl', 'duckdb.parquet'].map((file) => join(project.directory, file))
   console.error(`${name}: producing ${records} records`)
   await writeClickstream(input, records, days)
-  assert.deepEqual(await tool('produce', brokers[0], name, String(PARTITIONS), input), { unsent: 0 })
+  await tool('produce', brokers[0], name, String(PARTITIONS), input)
 
   const table = days
     ? { columns: { ...typesFor(0), day: { type: 'DATE', from: 'date(ts)' } }, 'partitioned-by': ['day'] }

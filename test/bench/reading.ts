@@ -17,7 +17,7 @@ const PARTITIONS = 8
 export async function tierClicks({ kafka: { brokers }, project }: Parameters<Suite>[0], records: number, options = {}) {
   const input = join(project.directory, 'input.jsonl')
   await writeClickstream(input, records)
-  assert.deepEqual(await tool('produce', brokers[0], 'clicks', String(PARTITIONS), input), { unsent: 0 })
+  await tool('produce', brokers[0], 'clicks', String(PARTITIONS), input)
   const table = { source: { topic: 'clicks' }, columns: typesFor(0), options }
   project.configure({ kafka: { brokers }, server: { listen: '127.0.0.1:0' }, tables: { [TABLE]: table } })
   await project.tier()

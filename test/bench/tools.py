@@ -9,6 +9,31 @@ import time
 
 
 def produce(broker, topic, partitions, path):
+    send(broker, topic, partitions, lambda lines: ((index, line[:-1]) for index, line in enumerate(lines)), path)
+
+
+def produce_by_key(broker, topic, partitions, path, key, avro_schema=None, schema_id=None):
+    """Each key's records go to one partition. With a schema, they go as Avro in Confluent's framing."""
+    import io
+    from datetime import datetime
+
+    import fastavro
+
+    schema = avro_schema and fastavro.parse_schema(json.loads(avro_schema))
+
+    def encoded(line):
+        row = json.loads(line)
+        if not schema:
+            return row[key], line[:-1]
+        out = io.BytesIO()
+        out.write(b"\0" + int(schema_id).to_bytes(4, "big"))
+        fastavro.schemaless_writer(out, schema, {**row, "ts": datetime.fromisoformat(row["ts"][:-1] + "+00:00")})
+        return row[key], out.getvalue()
+
+    send(broker, topic, partitions, lambda lines: map(encoded, lines), path)
+
+
+def send(broker, topic, partitions, records_of, path):
     from confluent_kafka import Producer
     from confluent_kafka.admin import AdminClient, NewTopic
 
@@ -17,14 +42,15 @@ def produce(broker, topic, partitions, path):
     admin.create_topics([NewTopic(topic, count, 1)])[topic].result()
     producer = Producer({"bootstrap.servers": broker, "linger.ms": 50, "enable.idempotence": True})
     with open(path, "rb") as lines:
-        for index, line in enumerate(lines):
+        for number, value in records_of(lines):
             while True:
                 try:
-                    producer.produce(topic, line[:-1], partition=index % count)
+                    producer.produce(topic, value, partition=number % count)
                     break
                 except BufferError:
                     producer.poll(0.05)
-    return {"unsent": producer.flush(120)}
+    if producer.flush(120) > 0:
+        sys.exit("some records were not sent")
 
 
 def measure(*command):
@@ -48,12 +74,15 @@ def convert(source, columns, target):
     return {"cpu": time.process_time() - cpu, "wall": time.perf_counter() - wall}
 
 
-def digest(pattern, columns):
-    """A sum over every value of every row, which no order or file layout changes."""
+def digest(pattern, columns, key=None, version=None):
+    """A sum over every value of every row, which no order or file layout changes. Of each key, only its last version."""
     import duckdb
 
     files = glob.glob(pattern, recursive=True)
     rows = duckdb.read_parquet(files, hive_partitioning=False)
+    if key:
+        last = f"SELECT * FROM every QUALIFY row_number() OVER (PARTITION BY {key} ORDER BY {version} DESC) = 1"
+        rows = rows.query("every", last)
     count, total = rows.aggregate(f"count(*), sum(hash({', '.join(json.loads(columns))}))").fetchall()[0]
     return {"rows": count, "sum": str(total), "files": len(files), "bytes": sum(map(os.path.getsize, files))}
 
