@@ -15,18 +15,21 @@ import { parseType } from '../src/schema/parse-type.ts'
 import { isNested } from '../src/schema/types.ts'
 
 const TYPES = [
-  ...[
-    'BOOLEAN',
-    'TINYINT',
-    'SMALLINT NOT NULL',
-    'INT',
-    'BIGINT NOT NULL',
-    'FLOAT',
-    'DOUBLE',
-    'STRING',
-    'BYTES NOT NULL'
-  ],
-  ...['DECIMAL(1, 0)', 'DECIMAL(9, 2)', 'DECIMAL(18, 2)', 'DECIMAL(19, 0)', 'DECIMAL(38, 9)', 'TIMESTAMP(9)'],
+  'BOOLEAN',
+  'TINYINT',
+  'SMALLINT NOT NULL',
+  'INT',
+  'BIGINT NOT NULL',
+  'FLOAT',
+  'DOUBLE',
+  'STRING',
+  'BYTES NOT NULL',
+  'DECIMAL(1, 0)',
+  'DECIMAL(9, 2)',
+  'DECIMAL(18, 2)',
+  'DECIMAL(19, 0)',
+  'DECIMAL(38, 9)',
+  'TIMESTAMP(9)',
   'ARRAY<ARRAY<INT NOT NULL>>',
   'MAP<STRING, ROW<a BOOLEAN, b ARRAY<STRING> NOT NULL>> NOT NULL',
   'ROW<a BIGINT NOT NULL, b ROW<c DECIMAL(20, 1)>>'
