@@ -75,6 +75,7 @@ test('what is not all JSON is raw, with the reason', () => {
   const { format, types, notes } = propose(['{"a":1}', { key: 'k', value: Buffer.from([0xff]) }])
   assert.deepEqual([format, types], ['raw', { key: 'STRING', value: 'BYTES' }])
   assert.match(notes[0], /^Not read as json: the record at offset 1 of log bucket 0 is bad/)
+  assert.match(propose(['[{"a":1}]']).notes[0], /Expected a JSON object/)
   assert.throws(() => propose(['{"a":1}', '['], { format: 'json' }), /offset 1/)
 })
 

@@ -122,6 +122,22 @@ test('a definition may leave out what the data added or widened, but not what a 
   await assert.rejects(ensure({ a: 'INT', b: 'INT' }), /"b": the table has BIGINT.*\n.*"c": the table has INT/)
 })
 
+test('the data adds members to a ROW, with fresh ids', async () => {
+  const columns = { r: 'ARRAY<ROW<x INT, y INT>>' }
+  const { ensure, grow, first } = await setUp(columns)
+  const { schema } = await grow({ r: 'ARRAY<ROW<z ROW<w INT>, X BIGINT>>', met: 'INT' })
+  assert.deepEqual(columnsOf({ schema }).slice(0, 2), [
+    '0 r ARRAY<ROW<`x` INT, `y` INT, `z` ROW<`w` INT>>>',
+    '7 met INT'
+  ])
+  assert.deepEqual(
+    schema.fields[0].type.element.fields.map(({ id }) => id),
+    [1, 2, 5]
+  )
+  assert.deepEqual((await ensure(columns)).schema, schema)
+  assertCompatible(NAME, schema, first.schema)
+})
+
 test('the data adds no column past the limit', async () => {
   const { grow } = await setUp({ a: 'INT' })
   const { schema } = await grow(Object.fromEntries(Array.from({ length: MAX_COLUMNS }, (_, n) => [`c${n}`, 'INT'])))

@@ -1,5 +1,5 @@
 import type { Records } from '@inlet/log/records'
-import { MAX_COLUMNS, canWiden, isWider } from '@inlet/paimon/evolution'
+import { MAX_COLUMNS, grownType, isKey } from '@inlet/paimon/evolution'
 import type { Field, TableSpec } from '@inlet/paimon/schema'
 import { createDecoder } from '../create-decoder.ts'
 import type { BadRecord, Decoder, DecoderSpec, WriterSchema } from '../decoder.ts'
@@ -137,10 +137,11 @@ export class GrowthFinder {
 
   /** The columns to add or widen for writers with these fields. */
   #lackedOf(schemas: NamedType[][]): Field[] {
-    const declared = merged(schemas.flat(), (known, type) => (isWider(type, known) ? type : known))
+    const declared = merged(schemas.flat(), (known, type) => grownType(known, type))
     const widened = this.#spec.columns.flatMap(({ field, from }) => {
-      const type = from.kind === 'path' ? typeAt(declared, from.path) : undefined
-      return type && canWiden(this.#table, field, type) ? [{ ...field, type }] : []
+      if (from.kind !== 'path' || isKey(this.#table, field.name)) return []
+      const type = schemas.reduce((held, fields) => grownType(held, typeAt(fields, from.path) ?? held), field.type)
+      return type === field.type ? [] : [{ ...field, type }]
     })
     const added = new Map<string, Field>()
     for (const fields of schemas) {

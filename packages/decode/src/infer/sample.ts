@@ -22,9 +22,8 @@ export function formatsOf(sample: Sample): Format[] {
     const hasChanges = schemasOf(sample, 'value').some((schema) => avroFields(schema, true))
     return hasChanges ? ['debezium-avro', 'avro', 'raw'] : ['avro', 'raw']
   }
-  const documents = documentsOf(values)
-  if (documents.some(({ value }) => isEnvelope(value))) return ['debezium-json', 'json', 'raw']
-  return documents.some(({ value }) => value instanceof Map) ? ['json', 'raw'] : ['raw']
+  // JSON is always tried, so that the user learns what keeps a file from being read as that.
+  return documentsOf(values).some(({ value }) => isEnvelope(value)) ? ['debezium-json', 'json', 'raw'] : ['json', 'raw']
 }
 
 /** The fields of the records' keys or rows. What a schema declares counts for more than what the values suggest. */

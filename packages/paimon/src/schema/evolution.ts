@@ -45,10 +45,16 @@ export function evolveSchema(existing: TableSchema, spec: TableSpec): { evolved:
 
 /** The table's next schema with the columns that the data has brought, or the same if it can take none of them. */
 export function grownSchema(existing: TableSchema, met: readonly Field[]): TableSchema {
+  let { highestFieldId } = existing
+  const numbered = (members: Field[]) => {
+    const next = numberFields(members, highestFieldId)
+    highestFieldId = next.highestFieldId
+    return next.fields
+  }
   const fields = existing.fields.map((field) => {
-    const type = met.find(({ name }) => name === field.name)?.type
-    if (!type || !canWiden(existing, field, type)) return field
-    return { ...field, type: { ...type, nullable: field.type.nullable }, description: markOf(field) }
+    const offered = met.find(({ name }) => name === field.name)?.type
+    const type = offered && !isKey(existing, field.name) ? grownType(field.type, offered, numbered) : field.type
+    return type === field.type ? field : { ...field, type, description: markOf(field) }
   })
   const held = new Set(fields.map(({ name }) => foldName(name)))
   const added = met
@@ -56,7 +62,7 @@ export function grownSchema(existing: TableSchema, met: readonly Field[]): Table
     .slice(0, Math.max(0, MAX_COLUMNS - fields.length))
     .map(({ id, name, type }) => ({ id, name, type: { ...type, nullable: true }, description: FROM_DATA }))
   if (added.length === 0 && fields.every((field, index) => field === existing.fields[index])) return existing
-  return { ...withColumns({ ...existing, fields }, added), id: existing.id + 1 }
+  return { ...withColumns({ ...existing, fields, highestFieldId }, added), id: existing.id + 1 }
 }
 
 /** Why readers of the newest schema could not take files that were written with an older one. */
@@ -65,7 +71,7 @@ export function ancestorDifferences(newest: TableSchema, older: TableSchema): st
   const asWritten = newest.fields.flatMap((field) => {
     const old = written.get(field.id)
     if (!old) return field.id > older.highestFieldId && field.type.nullable && !field.defaultValue ? [] : [field]
-    const isWidened = isWider(field.type, old.type) && !isKey(older, old.name)
+    const isWidened = hasGrownFrom(field.type, old.type) && !isKey(older, old.name)
     return [isWidened ? { ...field, type: { ...old.type, nullable: field.type.nullable } } : field]
   })
   const remade = older.fields.filter(({ id, name }) => newest.fields.some((f) => f.name === name && f.id !== id))
@@ -80,10 +86,6 @@ export function isFromData(field: Field): boolean {
   return field.description?.endsWith(FROM_DATA) ?? false
 }
 
-export function canWiden(spec: TableSpec, field: Field, type: DataType): boolean {
-  return isWider(type, field.type) && !isKey(spec, field.name)
-}
-
 /** Whether `type` holds all values of `narrow` and more, in a way that every Paimon reader can cast. */
 export function isWider(type: DataType, narrow: DataType): boolean {
   if (INTEGERS.includes(narrow.kind)) return INTEGERS.indexOf(type.kind) > INTEGERS.indexOf(narrow.kind)
@@ -92,8 +94,43 @@ export function isWider(type: DataType, narrow: DataType): boolean {
   return narrow.kind === 'FLOAT' && type.kind === 'DOUBLE'
 }
 
+type Numbering = (members: Field[]) => Field[]
+
+/**
+ * What a column's type becomes for a writer that has `offered`: a wider number, or one whose ROWs have the writer's new
+ * members last. The very same object if it stays as it is.
+ */
+export function grownType(held: DataType, offered: DataType, numbered: Numbering = (members) => members): DataType {
+  return isWider(offered, held) ? { ...offered, nullable: held.nullable } : withMembers(held, offered, numbered)
+}
+
+function withMembers(held: DataType, offered: DataType, numbered: Numbering): DataType {
+  if (held.kind === 'ARRAY' && offered.kind === 'ARRAY') {
+    const element = withMembers(held.element, offered.element, numbered)
+    return element === held.element ? held : { ...held, element }
+  }
+  if (held.kind === 'MAP' && offered.kind === 'MAP') {
+    const value = withMembers(held.value, offered.value, numbered)
+    return value === held.value ? held : { ...held, value }
+  }
+  if (held.kind !== 'ROW' || offered.kind !== 'ROW') return held
+  const unmatched = new Map(offered.fields.map((member) => [foldName(member.name), member]))
+  const kept = held.fields.map((member) => {
+    const type = withMembers(member.type, unmatched.get(foldName(member.name))?.type ?? member.type, numbered)
+    unmatched.delete(foldName(member.name))
+    return type === member.type ? member : { ...member, type }
+  })
+  if (unmatched.size === 0 && kept.every((member, index) => member === held.fields[index])) return held
+  const added = [...unmatched.values()].map((member) => ({ ...member, type: { ...member.type, nullable: true } }))
+  return { ...held, fields: [...kept, ...numbered(added)] }
+}
+
+function hasGrownFrom(type: DataType, old: DataType): boolean {
+  return formatType({ ...grownType(old, type), nullable: type.nullable }) === formatType(type)
+}
+
 /** Such a column's bytes are hashed, name a directory, or are compared between files without a cast. */
-function isKey({ primaryKeys, partitionKeys, options }: TableSpec, name: string): boolean {
+export function isKey({ primaryKeys, partitionKeys, options }: TableSpec, name: string): boolean {
   const listed = ['bucket-key', 'sequence.field'].flatMap((option) => options[option]?.split(',') ?? [])
   return [...primaryKeys, ...partitionKeys, ...listed, ...listed.map((key) => key.trim())].includes(name)
 }
@@ -132,7 +169,7 @@ function restated(schema: TableSchema, asked: readonly Field[]): Field[] {
   schema.fields.forEach((field, index) => {
     if (!floating.has(field.name)) return
     const stated = asked.find(({ name }) => name === field.name)
-    const isOutgrown = !stated || formatType(stated.type) === formatType(field.type) || hasOutgrown(field, stated)
+    const isOutgrown = !stated || hasOutgrown(field, stated)
     const taken = isFromData(field) && isOutgrown ? field : stated
     if (taken) fields.splice(index, 0, taken)
   })
@@ -140,5 +177,5 @@ function restated(schema: TableSchema, asked: readonly Field[]): Field[] {
 }
 
 function hasOutgrown({ type }: Field, stated: Field): boolean {
-  return type.nullable === stated.type.nullable && isWider(type, stated.type)
+  return type.nullable === stated.type.nullable && hasGrownFrom(type, stated.type)
 }
