@@ -22,7 +22,7 @@ export function evolveSchema(existing: TableSchema, spec: TableSpec): { evolved:
 
   const kept = existing.fields.map((field) => {
     const type = asked.get(field.name)?.type
-    if (!type || type.nullable !== field.type.nullable || !isWider(type, field.type)) return field
+    if (!type || type.nullable !== field.type.nullable || !isWiderNumber(type, field.type)) return field
     if (!isKey(existing, field.name)) return { ...field, type }
     refusals.set(field.name, 'a key, partition or sequence column cannot be widened')
     return field
@@ -88,6 +88,10 @@ export function isFromData(field: Field): boolean {
 
 /** Whether `type` holds all values of `narrow` and more, in a way that every Paimon reader can cast. */
 export function isWider(type: DataType, narrow: DataType): boolean {
+  return grownType(narrow, type) !== narrow && hasGrownFrom(type, narrow)
+}
+
+function isWiderNumber(type: DataType, narrow: DataType): boolean {
   if (INTEGERS.includes(narrow.kind)) return INTEGERS.indexOf(type.kind) > INTEGERS.indexOf(narrow.kind)
   if (narrow.kind === 'DECIMAL' && type.kind === 'DECIMAL')
     return type.scale === narrow.scale && type.precision > narrow.precision
@@ -101,7 +105,7 @@ type Numbering = (members: Field[]) => Field[]
  * members last. The very same object if it stays as it is.
  */
 export function grownType(held: DataType, offered: DataType, numbered: Numbering = (members) => members): DataType {
-  return isWider(offered, held) ? { ...offered, nullable: held.nullable } : withMembers(held, offered, numbered)
+  return isWiderNumber(offered, held) ? { ...offered, nullable: held.nullable } : withMembers(held, offered, numbered)
 }
 
 function withMembers(held: DataType, offered: DataType, numbered: Numbering): DataType {
