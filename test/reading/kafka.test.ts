@@ -8,6 +8,7 @@ import { streamJudge } from '../judges/stream-judge.ts'
 import { startKafka } from '../stack/kafka.ts'
 import { needs } from '../stack/toolchain.ts'
 import { startClient } from '../support/kafka-client.ts'
+import { startRegistry } from '../support/registry.ts'
 import { until } from '../support/until.ts'
 import { SCATTERED, assertOrdered, gather, idsOf, openSite, range, scattered, sorted } from './site.ts'
 
@@ -39,6 +40,35 @@ describe('reading Kafka tables', await needs('kafka', 'python'), () => {
       )
     return { site: await openSite(t, settings), settings, topic, send }
   }
+
+  it("decodes the log's Avro by the registry, and lets a tombstone hide a row", async (t) => {
+    const registry = await startRegistry()
+    t.after(() => registry.stop())
+    const framed = (subject: string, ...types: string[]) => {
+      const fields = types.map((type, at) => ({ name: ['id', 'n'][at], type }))
+      const id = registry.register(subject, { type: 'record', name: subject, fields })
+      // Numbers from 0 to 63 take one byte, which is also their text.
+      return (...numbers: number[]) => String.fromCharCode(0, 0, 0, 0, id, ...numbers.map((number) => 2 * number))
+    }
+    const [key, value] = [framed('key', 'int'), framed('value', 'int', 'int')]
+    const topic = await client.createTopic()
+    const table = {
+      source: { topic, format: 'avro' },
+      columns: { id: 'INT NOT NULL', n: 'INT' },
+      'primary-key': ['id']
+    }
+    const connections = { kafka: { brokers: kafka.brokers }, 'schema-registry': { url: registry.url } }
+    const site = await openSite(t, { ...connections, tables: { 'db.t': table } })
+    const upserts = [1, 2, 1].map((id, n) => ({ key: key(id), value: value(id, n) }))
+    await producer.send(topic, [...upserts, { key: key(2), value: null }])
+
+    registry.intercept = (_, response) => response.writeHead(500).end()
+    assert.equal((await site.get('/v1/tables/db.t/rows')).status, 503)
+    registry.intercept = undefined
+    assert.deepEqual(await site.rows('db.t', { columns: ['id', 'n'] }), [{ id: 1, n: 2 }])
+    const changes = await site.rows('db.t', { follow: true, limit: 4, columns: ['id'] })
+    assert.deepEqual(changes.at(-1), { id: 2, _row_kind: '-D' })
+  })
 
   it('gives no gap and no repeat while tiering commits and the server is killed', async (t) => {
     const { site, settings, send } = await setUp(t, 3)

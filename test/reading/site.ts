@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { after } from 'node:test'
 import { InletClient } from '@inlet/client'
 import { loadConfig } from '@inlet/config'
+import { createSchemaRegistry } from '@inlet/decode'
 import { fileCatalog, parseTableName, systemRuntime } from '@inlet/paimon'
 import { Ledger } from '@inlet/progress'
 import { startReadServer } from '@inlet/read/server'
@@ -39,6 +40,7 @@ export async function openSite(t, settings, serverOptions = {}) {
     store: watchedStore,
     catalog: fileCatalog(watchedStore),
     definitions: config.tables,
+    registry: config.schemaRegistry && createSchemaRegistry(config.schemaRegistry),
     openLog(definition) {
       const log = logOf(definition)
       const begin = log.read.bind(log)

@@ -39,6 +39,9 @@ export interface ReadOptions {
 export type Value = null | boolean | number | bigint | string | Value[] | { [key: string]: Value }
 export type Row = Record<string, Value>
 
+/** A row of a changelog, as a table with a primary key gives under `follow`. `-U` and `-D` take its key away. */
+export type Change<T = Row> = T & { _row_kind: '+I' | '-U' | '+U' | '-D' }
+
 export type ReadEvent<T = Row> =
   | { kind: 'rows'; rows: T[] }
   /** All rows through this snapshot have been given. */

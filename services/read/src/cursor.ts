@@ -17,6 +17,8 @@ const logPosition = z.object({
   offset: natural,
   /** Where the read entered this log bucket, if the table had no progress then. */
   firstOffset: natural.optional(),
+  /** Set when the record at `offset` has given its first row, which retracts, but not its second. */
+  isHalf: z.boolean().optional(),
   leaderEpoch: z.int32().optional(),
   prefix: z.object({ bytes: natural, crc: z.int() }).optional()
 })
@@ -33,9 +35,15 @@ const position = z.object({
       /** How many rows of the snapshot's plan are behind, counting those that were filtered out. */
       row: natural,
       /** In log order: the epoch being merged, and the next offset of each log bucket that has given rows. */
-      merged: z.object({ epoch: z.int(), offsets: z.array(z.tuple([z.int(), z.int()])) }).optional()
+      merged: z.object({ epoch: z.int(), offsets: z.array(z.tuple([z.int(), z.int()])) }).optional(),
+      /** With a primary key: the files below this level are left out. */
+      lowestLevel: natural.optional(),
+      /** With a primary key: the part of the log that is merged over the snapshot, and how many rows it has. */
+      tail: z.object({ sourceId: z.string(), offsets: z.array(natural), rows: natural }).optional()
     })
     .optional(),
+  /** Set in a read that gives the rows of a table with a primary key as of one moment, and no changes after it. */
+  isState: z.boolean().optional(),
   /** With row tracking, a later file with a lower row id rewrites columns of rows that were already read. */
   nextRowId: natural.optional(),
   /** The id of the tiering epoch, once one is known. */
@@ -88,7 +96,7 @@ export function invalidCursor(fault: string): ReadError {
 
 /** The oldest snapshot that going on from this position needs. */
 export function neededSnapshot({ snapshot, within }: Position): number {
-  return within ? snapshot : snapshot + 1
+  return within && snapshot > 0 ? snapshot : snapshot + 1
 }
 
 function decode(body: string): unknown {

@@ -1,6 +1,15 @@
-import { type Snapshot, type Table, formatTableName, formatType, tracksRows, watermarkColumn } from '@inlet/paimon'
+import {
+  type Snapshot,
+  type Table,
+  formatTableName,
+  formatType,
+  isKeyed,
+  tracksRows,
+  watermarkColumn
+} from '@inlet/paimon'
 import { maskSecrets } from '@inlet/paimon/query'
 import { z } from 'zod'
+import { asReadError } from './errors.ts'
 import type { Lake } from './scan/lake.ts'
 import { hasSystemColumns } from './scan/selection.ts'
 import type { OpenTable } from './tables.ts'
@@ -17,7 +26,7 @@ export const tableDescription = z.object({
     .object({
       id: z.number(),
       commitTime: z.number().describe('Epoch milliseconds.'),
-      rowCount: z.number().nullable(),
+      rowCount: z.number().nullable().describe('Null when it would take a large merge to tell.'),
       watermark: z.number().nullable().describe('Epoch milliseconds.')
     })
     .nullable(),
@@ -56,9 +65,12 @@ export async function describeTable(
   }
 }
 
-/** Paimon's own count has a row again for each blob column, and for each file that replaces columns. */
+/** Paimon's own count has a row again for each blob column, replacing file or older version, and has deleted rows. */
 async function countRows(lake: Lake, table: Table, snapshot: Snapshot): Promise<number | null> {
-  if (!tracksRows(table.schema)) return snapshot.totalRecordCount ?? null
-  const splits = await lake.plan(table, { snapshot, scope: 'all', sortPartitions: false })
-  return splits.reduce((sum, { main }) => sum + main.file.rowCount, 0)
+  const isPlain = !tracksRows(table.schema) && !isKeyed(table.schema) && snapshot.indexManifest === undefined
+  if (isPlain) return snapshot.totalRecordCount ?? null
+  return lake.countRows(table, snapshot).catch((error: unknown) => {
+    if (asReadError(error).code === 'UNSUPPORTED') return null
+    throw error
+  })
 }

@@ -1,3 +1,4 @@
+import { RegistryError } from '@inlet/decode'
 import { LogError, type LogErrorCode } from '@inlet/log'
 import { PaimonError, type PaimonErrorCode, messageOf } from '@inlet/paimon'
 import { BlobError, type BlobErrorCode } from '@inlet/paimon/blobs'
@@ -23,10 +24,12 @@ export const STATUS_OF = {
   BAD_RECORD: 409,
   LOG_CHANGED: 409,
   TABLE_CHANGED: 409,
+  SCHEMA_CHANGED: 409,
   LOG_GAP: 410,
   POSITION_EXPIRED: 410,
   RANGE_NOT_SATISFIABLE: 416,
   BLOB_TOO_LARGE: 422,
+  TAIL_TOO_LARGE: 422,
   TOO_MANY_STREAMS: 429,
   CORRUPT: 500,
   INTERNAL: 500,
@@ -48,6 +51,13 @@ export class ReadError extends Error {
 
   get status(): number {
     return STATUS_OF[this.code]
+  }
+}
+
+/** The log holds a record that the table may be able to take once tiering has changed its schema. */
+export class AwaitsSchema extends ReadError {
+  constructor(message: string) {
+    super('UNAVAILABLE', message)
   }
 }
 
@@ -78,7 +88,10 @@ const BLOB_CODES: Record<BlobErrorCode, ReadErrorCode> = {
 
 export function asReadError(error: unknown): ReadError {
   if (error instanceof ReadError) return error
-  const advice = error instanceof LogError ? '. A name that ends in $lake is read without the log' : ''
+  const advice =
+    error instanceof LogError || error instanceof RegistryError
+      ? '. A name that ends in $lake is read without the log'
+      : ''
   return new ReadError(codeOf(error), messageOf(error) + advice, { cause: error })
 }
 
@@ -86,6 +99,7 @@ function codeOf(error: unknown): ReadErrorCode {
   if (error instanceof LogError) return LOG_CODES[error.code]
   if (error instanceof PaimonError) return PAIMON_CODES[error.code] ?? 'CORRUPT'
   if (error instanceof BlobError) return BLOB_CODES[error.code]
+  if (error instanceof RegistryError) return 'UNAVAILABLE'
   if (error instanceof ProgressError) return 'CORRUPT'
   if (error instanceof StorageError)
     return error.code === 'UNAVAILABLE' || error.code === 'REFUSED' ? error.code : 'CORRUPT'

@@ -9,6 +9,8 @@ export type ReadEvent =
   | { kind: 'rows'; batch: RecordBatch; cursorAfter(count: number): string | undefined }
   /** All rows through this snapshot have been given. */
   | { kind: 'watermark'; snapshot: number; watermark: bigint | undefined; cursor: string }
+  /** The table's schema has changed, and the batches from here on have these fields. */
+  | { kind: 'columns'; fields: Field[]; cursor: string }
   /** Comes last, and only when the read is complete. */
   | { kind: 'end'; cursor: string | undefined }
 

@@ -1,18 +1,23 @@
-import { formatTableName } from '@inlet/paimon'
+import { isDeepStrictEqual } from 'node:util'
+import { formatTableName, isKeyed } from '@inlet/paimon'
 import { openBlobs } from '@inlet/paimon/blobs'
 import { sliceRows } from '@inlet/paimon/query'
 import { type BlobAddress, type OpenBlob, blobAt, blobOfRow } from './blobs/find.ts'
 import { type BlobNamer, Presenter } from './blobs/present.ts'
+import { ROW_KIND_FIELD, withRowKinds } from './changelog.ts'
 import { acknowledge, checkConsumerId, forgetConsumer } from './consumers.ts'
+import type { Position } from './cursor.ts'
 import { describeTable } from './describe-table.ts'
 import { ReadError, invalidOption } from './errors.ts'
 import type { ReadOptions } from './options.ts'
 import type { Read, ReadEvent } from './read-events.ts'
 import { parsePlainName, parseReadName } from './read-name.ts'
-import { Alignment } from './scan/alignment.ts'
+import { Alignment, type Pace } from './scan/alignment.ts'
 import { type Explanation, explain } from './scan/explain.ts'
 import { Lake } from './scan/lake.ts'
 import { restWhenStalled } from './scan/resting.ts'
+import { SchemaMoved } from './scan/scan.ts'
+import type { Step } from './scan/step.ts'
 import { openSystemRead } from './system-read.ts'
 import { type TableRead, prepareRead } from './table-read.ts'
 import { type OpenTable, Tables, type Warehouse } from './tables.ts'
@@ -26,15 +31,22 @@ export interface ReadContext {
   nameBlob?: BlobNamer
 }
 
+type OpenRead = TableRead & {
+  presenter: Presenter
+  /** Prepares the rest of the read for the table's newest schema. */
+  renew: (reached: Position) => Promise<TableRead>
+}
+
 /** Every read of a warehouse, with or without HTTP. The reads of one instance share polls, fetches and memory limits. */
 export class Reader {
   readonly #warehouse: Warehouse
   readonly #tables: Tables
-  readonly #lake = new Lake()
+  readonly #lake: Lake
   readonly #alignment = new Alignment()
 
   constructor(warehouse: Warehouse) {
     this.#warehouse = warehouse
+    this.#lake = new Lake(warehouse.maxTailBytes)
     this.#tables = new Tables(warehouse)
   }
 
@@ -53,7 +65,9 @@ export class Reader {
 
     const read = await this.#prepare(open, name.isLakeOnly, options, context)
     const presenter = new Presenter(read.fields, read.blobMode, context.nameBlob)
-    const events = this.#events(open, read, presenter, options, context)
+    const renew = async (reached: Position) =>
+      this.#prepare(await this.#tables.open(name.table), name.isLakeOnly, options, context, reached)
+    const events = this.#events(open, { ...read, presenter, renew }, options, context)
     return { fields: presenter.fields, cursor: read.cursorAt(read.start), events }
   }
 
@@ -92,41 +106,62 @@ export class Reader {
     return this.#tables.close()
   }
 
-  #prepare(open: OpenTable, isLakeOnly: boolean, options: ReadOptions, context: ReadContext): Promise<TableRead> {
+  #prepare(
+    open: OpenTable,
+    isLakeOnly: boolean,
+    options: ReadOptions,
+    context: ReadContext,
+    reached?: Position
+  ): Promise<TableRead> {
     const { 'scan.watermark.alignment.group': group, 'scan.watermark.alignment.max-drift': drift } = options
     if ((group === undefined) !== (drift === undefined))
       throw invalidOption('scan.watermark.alignment.group and scan.watermark.alignment.max-drift need each other')
     if (options['consumer-id'] !== undefined) checkConsumerId(options['consumer-id'])
     const { catalog } = this.#warehouse
     const namesBlobs = context.nameBlob !== undefined
-    return prepareRead({ catalog, lake: this.#lake, open, isLakeOnly, options, namesBlobs, signal: context.signal })
+    return prepareRead({
+      catalog,
+      lake: this.#lake,
+      open,
+      isLakeOnly,
+      options,
+      namesBlobs,
+      reached,
+      signal: context.signal
+    })
   }
 
   async *#events(
     { watch, definition }: OpenTable,
-    { scan, start, cursorAt }: TableRead,
-    presenter: Presenter,
+    read: OpenRead,
     options: ReadOptions,
     { signal, party }: ReadContext
   ): AsyncGenerator<ReadEvent> {
     const { 'scan.watermark.alignment.group': group, 'scan.watermark.alignment.max-drift': drift = 0 } = options
     const pace = group === undefined ? undefined : this.#alignment.join(JSON.stringify([party, group]), drift)
-    const steps = restWhenStalled(
-      (from) => scan.walk(from, pace),
-      start,
-      () => (options['scan.order'] === 'log' ? this.#lake.merges : this.#lake.files).isWanted
-    )
-    let position = start
+    const { files, merges } = this.#lake
+    const slots = isKeyed(watch.table.schema) ? [files, merges] : [options['scan.order'] === 'log' ? merges : files]
+    const steps = stepsOf(read, pace, () => slots.some(({ isWanted }) => isWanted))
+    const { cursorAt } = read
+    let { presenter, fields, start: position } = read
     let left = options.limit ?? Infinity
     try {
       for await (const step of left > 0 ? steps : []) {
+        if ('scan' in step) {
+          if (isDeepStrictEqual(step.fields, fields)) continue
+          fields = step.fields
+          presenter = presenter.withFields(fields)
+          yield { kind: 'columns', fields: presenter.fields, cursor: cursorAt(step.start) }
+          continue
+        }
         const { rows, finished } = step
         position = rows && rows.batch.numRows > left ? rows.positionAfter(left) : step.position
         if (finished)
           yield { kind: 'watermark', snapshot: finished.id, watermark: finished.watermark, cursor: cursorAt(position) }
         if (!rows) continue
 
-        const wanted = rows.batch.numRows > left ? sliceRows(rows.batch, 0, left) : rows.batch
+        const kept = rows.batch.numRows > left ? sliceRows(rows.batch, 0, left) : rows.batch
+        const wanted = fields.includes(ROW_KIND_FIELD) ? withRowKinds(kept) : kept
         const blobs = () => openBlobs(watch.table, definition?.blobs)
         let given = 0
         for await (const batch of presenter.present(wanted, { blobs, sourceId: rows.sourceId, signal })) {
@@ -142,5 +177,22 @@ export class Reader {
       pace?.leave()
     }
     yield { kind: 'end', cursor: cursorAt(position) }
+  }
+}
+
+/** The steps of a read, and between them the read anew whenever its table's schema changes. */
+async function* stepsOf(
+  first: OpenRead,
+  pace: Pace | undefined,
+  areOthersWaiting: () => boolean
+): AsyncGenerator<Step | TableRead> {
+  for (let read: TableRead = first; ; yield read) {
+    try {
+      const { scan, start } = read
+      return yield* restWhenStalled((from) => scan.walk(from, pace), start, areOthersWaiting)
+    } catch (error) {
+      if (!(error instanceof SchemaMoved)) throw error
+      read = await first.renew(error.position)
+    }
   }
 }

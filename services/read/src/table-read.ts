@@ -6,15 +6,19 @@ import {
   type Table,
   assertReadable,
   formatTableName,
+  isKeyed,
   tracksRows
 } from '@inlet/paimon'
+import { assertMergeable } from '@inlet/paimon/query'
 import { resumeOffset } from '@inlet/progress'
 import type { BlobMode } from './blobs/present.ts'
+import { ROW_KIND_FIELD } from './changelog.ts'
 import { readConsumer } from './consumers.ts'
 import { type Position, digest, formatCursor, invalidCursor, parseCursor, tableDigest } from './cursor.ts'
 import { invalidOption } from './errors.ts'
 import type { ReadOptions } from './options.ts'
 import { CURSOR_COLUMN, chooseFields } from './read-events.ts'
+import { firstLoggedLevel } from './scan/keyed-plan.ts'
 import type { Lake } from './scan/lake.ts'
 import { Scan, type ScanPlan } from './scan/scan.ts'
 import { Selection, hasSystemColumns } from './scan/selection.ts'
@@ -28,6 +32,7 @@ import {
 } from './scan/start.ts'
 import type { TableWatch } from './scan/table-watch.ts'
 import type { OpenTable } from './tables.ts'
+import { assertFits, undefinedColumns } from './tail/definition-fit.ts'
 import type { LogTail } from './tail/log-tail.ts'
 
 /** A table's own setting is the default of these. */
@@ -49,6 +54,7 @@ const BOUND_OPTIONS = [
 export interface TableRead {
   scan: Scan
   start: Position
+  /** A changelog's include `ROW_KIND_FIELD`. */
   fields: Field[]
   blobMode: BlobMode
   readsLog: boolean
@@ -63,6 +69,8 @@ export interface TableReadRequest {
   options: ReadOptions
   /** Whether blobs are to be given as text, such as links. */
   namesBlobs: boolean
+  /** Where a read has got to whose table's schema has changed. */
+  reached?: Position
   signal: AbortSignal
 }
 
@@ -71,6 +79,7 @@ export async function prepareRead(request: TableReadRequest): Promise<TableRead>
   const { watch } = open
   const { table } = watch
   assertReadable(table.schema)
+  assertMergeable(table.schema)
   const options = withTableDefaults(table, request.options)
   const mode = scanModeOf(options)
   if (request.namesBlobs && request.options['blob-as-descriptor'])
@@ -78,7 +87,8 @@ export async function prepareRead(request: TableReadRequest): Promise<TableRead>
   const blobMode = request.namesBlobs ? 'names' : options['blob-as-descriptor'] ? 'descriptors' : 'bytes'
 
   const known = tracksRows(table.schema) ? [...table.schema.fields, ROW_ID_FIELD] : table.schema.fields
-  const fields = options.columns === undefined ? table.schema.fields : chooseFields(known, options.columns)
+  const choices = isKeyed(table.schema) ? [...known, ROW_KIND_FIELD] : known
+  const fields = options.columns === undefined ? table.schema.fields : chooseFields(choices, options.columns)
   if (options.cursors && fields.some(({ name }) => name === CURSOR_COLUMN))
     throw invalidOption(`cursors=true adds ${CURSOR_COLUMN}, which the table has too. Leave it out with columns`)
   const selection = new Selection(table, known, options)
@@ -89,13 +99,22 @@ export async function prepareRead(request: TableReadRequest): Promise<TableRead>
   const needsLake =
     fieldsWith(selection.columns).includes(ROW_ID_FIELD) ||
     (blobMode === 'descriptors' && fields.some(({ type }) => type.kind === 'BLOB'))
-  const tail = request.isLakeOnly || mode.namesSnapshotOrBound || needsLake ? undefined : open.tail
-  tail?.assertFitsTable()
+  const source = request.isLakeOnly || mode.namesSnapshotOrBound || needsLake ? undefined : open.tail
+  if (source) assertFits(source.definition, table)
+  const unknown = source ? undefinedColumns(source.definition, table) : []
+  const tail = fieldsWith(selection.columns).some(({ name }) => unknown.includes(name)) ? undefined : source
 
-  const query = queryDigest(options, tail !== undefined)
+  const query = queryDigest(options, source !== undefined)
   const owner = { table: tableDigest(table.name), query }
-  const start = await startOf(watch, tail, options, mode, query)
-  const last = options.follow ? undefined : await lastSnapshotId(watch, options, mode, start)
+  const { position, isResumed } = request.reached
+    ? { position: request.reached, isResumed: true }
+    : await startOf(watch, source, options, mode, query)
+  const start = isKeyed(table.schema) ? keyedStart(table, position, { options, mode, isResumed }) : position
+  const last = options.follow
+    ? undefined
+    : start.isState
+      ? start.snapshot
+      : await lastSnapshotId(watch, options, mode, start)
   // After the snapshot is fixed, so that the log's ends are not behind it.
   const found = await tail?.describe()
   const log = found && { sourceId: found.sourceId, offsets: found.buckets.map(({ lastStable }) => lastStable) }
@@ -105,13 +124,35 @@ export async function prepareRead(request: TableReadRequest): Promise<TableRead>
 
   const end: ScanPlan['end'] = last === undefined ? undefined : { snapshot: last, log }
   return {
-    scan: new Scan({ catalog, lake, watch, tail, options, selection, fieldsWith, end, signal }),
+    scan: new Scan({ table, catalog, lake, watch, tail, options, selection, fieldsWith, end, signal }),
     start,
-    fields,
+    fields: isKeyed(table.schema) ? keyedOutput(fields, start) : fields,
     blobMode,
     readsLog: tail !== undefined,
     cursorAt: (position) => formatCursor({ ...owner, position })
   }
+}
+
+/** A plain batch read gives the table's rows. One that is, or goes on from, a read of changes gives a changelog. */
+function keyedStart(
+  table: Table,
+  position: Position,
+  read: { options: ReadOptions; mode: ScanMode; isResumed: boolean }
+): Position {
+  const { options, mode, isResumed } = read
+  const { within } = position
+  if (mode.isStream || mode.mode === 'incremental' || options['consumer-id'] !== undefined) {
+    const lowestLevel = firstLoggedLevel(table.schema) || undefined
+    return { ...position, isState: undefined, within: within && !isResumed ? { ...within, lowestLevel } : within }
+  }
+  return isResumed ? position : { ...position, isState: true, within: { scope: 'all', row: 0 } }
+}
+
+/** A changelog always tells the kinds, or a retraction would pass for a row. */
+function keyedOutput(fields: Field[], { isState }: Position): Field[] {
+  if (isState || fields.includes(ROW_KIND_FIELD)) return fields
+  if (fields.every(({ name }) => name !== ROW_KIND_FIELD.name)) return [...fields, ROW_KIND_FIELD]
+  throw invalidOption(`a changelog adds ${ROW_KIND_FIELD.name}, which the table has too. Leave it out with columns`)
 }
 
 function withTableDefaults({ schema }: Table, options: ReadOptions): ReadOptions {
@@ -132,7 +173,7 @@ async function startOf(
   options: ReadOptions,
   mode: ScanMode,
   query: string
-): Promise<Position> {
+): Promise<{ position: Position; isResumed: boolean }> {
   const { table } = watch
   const id = options['consumer-id']
   const asksConsumer = id !== undefined && options.cursor === undefined && !options['consumer.ignore-progress']
@@ -149,7 +190,7 @@ async function startOf(
       )
     }
     await assertReachable(watch, cursor.position)
-    return cursor.position
+    return { position: cursor.position, isResumed: true }
   }
 
   const first = consumer
@@ -157,13 +198,13 @@ async function startOf(
     : await firstPosition(watch, options, mode)
   const progress = hasSystemColumns(table) ? await watch.progressAt(await watch.snapshot(first.snapshot)) : undefined
   const position = { ...first, epoch: progress?.state.epoch.id }
-  if (!tail || consumer || !mode.isStream || mode.mode !== 'latest') return position
+  if (!tail || consumer || !mode.isStream || mode.mode !== 'latest') return { position, isResumed: false }
 
   const { sourceId, buckets } = await tail.describe()
   const positions = buckets.map(({ lastStable: offset }, bucket) =>
     progress && offset <= resumeOffset(progress.state, bucket) ? null : { offset }
   )
-  return { ...position, ahead: { sourceId, positions } }
+  return { position: { ...position, ahead: { sourceId, positions } }, isResumed: false }
 }
 
 /** `inLog` is how many the log has, if it has been asked. */

@@ -1,10 +1,13 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { TableDefinition } from '@inlet/config'
+import type { SchemaRegistry } from '@inlet/decode'
 import type { Log } from '@inlet/log'
 import { type Catalog, type Table, type TableName, fileCatalog, formatTableName, parseTableName } from '@inlet/paimon'
 import { MemoryStore, type Store } from '@inlet/storage'
 import pLimit from 'p-limit'
 import { ReadError } from './errors.ts'
 import { TableWatch } from './scan/table-watch.ts'
+import { undefinedColumns } from './tail/definition-fit.ts'
 import { LogTail } from './tail/log-tail.ts'
 
 const LISTINGS_AT_ONCE = 16
@@ -16,6 +19,12 @@ export interface Warehouse {
   definitions: readonly TableDefinition[]
   /** Called at most once for a table. */
   openLog(definition: TableDefinition): Log
+  /** For tables whose log holds Avro. */
+  registry?: SchemaRegistry
+  /** The definitions as they are by now. Asked for when a table has a column that its own lacks. */
+  reloadDefinitions?: () => Promise<readonly TableDefinition[]>
+  /** How much of a log one read may hold to merge it over a table with a primary key. */
+  maxTailBytes?: number
 }
 
 /** What all the reads of one table share. */
@@ -43,6 +52,7 @@ export class Tables {
     const found = this.#open.has(key) ? undefined : await this.#find(name)
     const table = this.#open.get(key) ?? this.#track(found as Table)
     await table.watch.refresh()
+    await this.#renewDefinition(table)
     return table
   }
 
@@ -72,13 +82,22 @@ export class Tables {
     for (const { tail } of this.#open.values()) await tail?.close()
   }
 
+  /** Without a newer definition, the reads that need one are served by the lake. */
+  async #renewDefinition({ tail, watch: { table } }: OpenTable): Promise<void> {
+    if (!tail || undefinedColumns(tail.definition, table).length === 0) return
+    const definitions = await this.#warehouse.reloadDefinitions?.().catch(() => undefined)
+    const newer = definitions?.find(({ name }) => isDeepStrictEqual(name, tail.definition.name))
+    if (!newer || !isDeepStrictEqual(newer.source, tail.definition.source)) return
+    if (undefinedColumns(newer, table).length < undefinedColumns(tail.definition, table).length) tail.definition = newer
+  }
+
   #track(table: Table): OpenTable {
     const definition = this.#definitionOf(table.name)
     const watch = new TableWatch(table, () => this.#find(table.name))
     const open = {
       watch,
       definition,
-      tail: definition && new LogTail(definition, this.#warehouse.openLog(definition), () => watch.table),
+      tail: definition && new LogTail(definition, this.#warehouse.openLog(definition), watch, this.#warehouse.registry),
       isStored: () => watch.table.store === this.#warehouse.store
     }
     this.#open.set(formatTableName(table.name), open)

@@ -1,11 +1,10 @@
 import assert from 'node:assert/strict'
 import { it } from 'node:test'
 import { arrowSchema, buildColumn, makeBatch, parseType } from '@inlet/paimon'
-import { sliceRows } from '@inlet/paimon/query'
+import { interleave, sliceRows } from '@inlet/paimon/query'
 import { Bool, Decimal, Field, Int16, List, RecordBatch, Struct, Utf8, vectorFromArray } from 'apache-arrow'
 import fc from 'fast-check'
 import { mergeInLogOrder } from '../src/scan/log-order.ts'
-import { interleave } from '../src/shared/batches.ts'
 
 const FIELDS = [
   { id: 0, name: '__bucket', type: parseType('INT') },

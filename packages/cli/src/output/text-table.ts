@@ -8,9 +8,9 @@ const CELL_LENGTH = 80
 
 /** With `isPrompt`, no row waits for its page to fill. */
 export function tableEncoder(fields: readonly Field[], options: EncoderOptions & { isPrompt: boolean }): Encoder {
-  const head = fields.map(({ name }) => cell(JSON.stringify(name)))
   const page: string[][] = []
   const render = () => {
+    const head = fields.map(({ name }) => cell(JSON.stringify(name)))
     const grid = new TextTable({ head, style: { head: [], border: [], compact: true } })
     grid.push(...page.splice(0))
     return `${grid.toString()}\n`
@@ -22,6 +22,10 @@ export function tableEncoder(fields: readonly Field[], options: EncoderOptions &
     *encode(event) {
       if (event.kind === 'end')
         yield `${page.length > 0 || rowCount === 0 ? render() : ''}${rowCount} ${rowCount === 1 ? 'row' : 'rows'}\n`
+      if (event.kind === 'columns') {
+        if (page.length > 0) yield render()
+        fields = event.fields
+      }
       if (event.kind !== 'rows') return
       const { data, numRows } = event.batch
       const printers = fields.map(({ type }, index) => jsonPrinter(type, data.children[index], options))

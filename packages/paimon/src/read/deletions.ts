@@ -27,13 +27,21 @@ export async function vectorsOf(table: Table, snapshot: Snapshot): Promise<Vecto
 }
 
 /** `batches` are all of the `rowCount` rows that the vector is for, in order. */
-export async function* withoutDeleted(
+export function withoutDeleted(
   table: Table,
-  batches: AsyncIterable<RecordBatch>,
+  batches: AsyncGenerator<RecordBatch>,
   vector: VectorPlace | undefined,
   rowCount: number
 ): AsyncGenerator<RecordBatch> {
-  if (!vector) return yield* batches
+  return vector ? keptRows(table, batches, vector, rowCount) : batches
+}
+
+async function* keptRows(
+  table: Table,
+  batches: AsyncIterable<RecordBatch>,
+  vector: VectorPlace,
+  rowCount: number
+): AsyncGenerator<RecordBatch> {
   const deleted = await readVector(table, vector, rowCount)
   let first = 0
   for await (const batch of batches) {

@@ -1,4 +1,4 @@
-import { type Field, datumReader, formatTableName } from '@inlet/paimon'
+import { type Field, ROW_ID_FIELD, datumReader, formatTableName } from '@inlet/paimon'
 import { type Blob, type BlobDescriptor, type BlobReader, openBlobs, parseDescriptor } from '@inlet/paimon/blobs'
 import type { RecordBatch } from 'apache-arrow'
 import { ReadError } from '../errors.ts'
@@ -26,12 +26,12 @@ export async function blobOfRow(
   const splits = snapshot ? await lake.plan(table, { snapshot, scope: 'all', sortPartitions: false }) : []
   for (const split of splits) {
     const { firstRowId, rowCount } = split.main.file
-    let row = rowId - (firstRowId ?? Infinity)
-    if (row < 0 || row >= rowCount) continue
-    for await (const batch of lake.read(table, split, [field])) {
+    if (firstRowId === null || rowId < firstRowId || rowId >= firstRowId + rowCount) continue
+    for await (const batch of lake.read(table, split, [field, ROW_ID_FIELD])) {
       signal.throwIfAborted()
-      if (row < batch.numRows) return openCell(open, field, batch, row)
-      row -= batch.numRows
+      // Deletion vectors leave gaps among the ids.
+      const row = (columnOf(batch, ROW_ID_FIELD.name).values as BigInt64Array).indexOf(BigInt(rowId))
+      if (row >= 0) return openCell(open, field, batch, row)
     }
   }
   throw new ReadError('BLOB_NOT_FOUND', `${formatTableName(table.name)} has no row with _ROW_ID ${rowId}`)

@@ -45,6 +45,13 @@ export class Presenter {
     this.#schema = arrowSchema(this.fields)
   }
 
+  /** For the rest of a read whose columns have changed. */
+  withFields(stored: readonly Field[]): Presenter {
+    const next = new Presenter(stored, this.#mode, this.#name)
+    next.#rowCount = this.#rowCount
+    return next
+  }
+
   async *present(batch: RecordBatch, surroundings: Surroundings): AsyncGenerator<RecordBatch, void, void> {
     const columns = this.#stored.map(({ name }) => columnOf(batch, name))
     const projected = makeBatch(this.#schema, columns, batch.numRows)

@@ -1,7 +1,9 @@
 // The three wire formats. Each chunk is whole lines, messages or events.
-import { type Field, arrowSchema, makeBatch, makeColumn, parseType } from '@inlet/paimon'
+import { type Field, arrowSchema, formatType, makeBatch, makeColumn, parseType } from '@inlet/paimon'
 import { type Data, Utf8 } from 'apache-arrow'
+import { ReadError } from '../errors.ts'
 import { CURSOR_COLUMN, type ReadEvent } from '../read-events.ts'
+import { columnOf } from '../shared/batches.ts'
 import { PieceWriter } from './arrow-pieces.ts'
 import { type JsonStyle, objectPrinter } from './json-values.ts'
 
@@ -30,6 +32,7 @@ export function ndjsonEncoder(fields: readonly Field[], options: EncoderOptions)
   return {
     begin: () => [],
     *encode(event) {
+      if (event.kind === 'columns') fields = event.fields
       if (event.kind !== 'rows') return
       for (const { rows, cursor } of textChunks(fields, event, options)) {
         const cursorAt = (row: number) => JSON.stringify(row === rows.length - 1 ? (cursor() ?? null) : null)
@@ -50,6 +53,7 @@ export function eventStreamEncoder(fields: readonly Field[], options: EncoderOpt
     begin: (cursor) => (cursor === undefined ? [] : [`id: ${cursor}\n\n`]),
     *encode(event) {
       if (event.kind === 'end') yield message('end', '{}', event.cursor)
+      else if (event.kind === 'columns') fields = event.fields
       else if (event.kind === 'watermark')
         yield message(
           'watermark',
@@ -73,9 +77,11 @@ export function arrowEncoder(fields: readonly Field[], { cursors }: EncoderOptio
     begin: () => [header],
     *encode(event) {
       if (event.kind === 'end') yield ARROW_END
+      if (event.kind === 'columns') assertStillHeld(fields, event.fields)
       if (event.kind !== 'rows') return
-      const { numRows, data } = event.batch
-      const columns = cursors ? [...data.children, cursorColumn(numRows, event.cursorAfter(numRows))] : data.children
+      const { numRows } = event.batch
+      const columns = fields.map(({ name }) => columnOf(event.batch, name))
+      if (cursors) columns.push(cursorColumn(numRows, event.cursorAfter(numRows)))
       writer.write(makeBatch(schema, columns, numRows))
       yield writer.take()
     },
@@ -87,6 +93,15 @@ export function arrowEncoder(fields: readonly Field[], { cursors }: EncoderOptio
       return Buffer.concat([Uint8Array.from(ARROW_CONTINUES), promised, text])
     }
   }
+}
+
+/** An Arrow stream has one schema. It can do without a new column, but not go on with one that has changed. */
+function assertStillHeld(fields: readonly Field[], now: readonly Field[]): void {
+  const textOf = ({ name, type }: Field) => `${name} ${formatType(type)}`
+  const lost = fields.find((field) => !now.some((other) => textOf(other) === textOf(field)))
+  if (!lost) return
+  const advice = 'An Arrow stream has one schema, so read on from the last cursor'
+  throw new ReadError('SCHEMA_CHANGED', `the table no longer has the column ${textOf(lost)}. ${advice}`)
 }
 
 function* textChunks(fields: readonly Field[], event: Rows, style: JsonStyle) {

@@ -1,7 +1,8 @@
 import { type Table, dataFilePath, isBlobFile } from '@inlet/paimon'
+import { storedRows } from '@inlet/paimon/query'
 import type { Position } from '../cursor.ts'
 import type { Scan } from './scan.ts'
-import { type SkipReason, skipReason } from './selection.ts'
+import { type SkipReason, pruneSplit } from './selection.ts'
 
 export interface ExplainedFile {
   /** Inside the table's directory. */
@@ -25,13 +26,14 @@ export async function explain(table: Table, scan: Scan, start: Position, readsLo
   for await (const { snapshot, splits, rules } of scan.outline(start)) {
     let rowsBehind = snapshot.id === start.snapshot ? (start.within?.row ?? 0) : 0
     for (const split of splits) {
-      rowsBehind -= split.main.file.rowCount
+      rowsBehind -= storedRows(split)
       if (rowsBehind >= 0) continue
-      const reason = await skipReason(rules, split)
+      const { skipped } = await pruneSplit(rules, split)
       for (const entry of split.files.filter((each) => !isBlobFile(each))) {
         const path = dataFilePath(table, entry, entry.file.name).slice(table.directory.length + 1)
         const { rowCount: rows, size: bytes } = entry.file
         const file = { path, snapshot: snapshot.id, bucket: entry.bucket, rows, bytes }
+        const reason = skipped.get(entry)
         if (reason) explanation.skipped.push({ ...file, reason })
         else explanation.read.push(file)
       }

@@ -1,8 +1,8 @@
 // Puts the rows of many files back in offset order. Each file has every log bucket in order, so this is a merge.
-import { takeRows } from '@inlet/paimon/query'
+import { interleave, takeRows } from '@inlet/paimon/query'
 import type { RecordBatch } from 'apache-arrow'
 import { ReadError } from '../errors.ts'
-import { interleave, placesOf } from '../shared/batches.ts'
+import { placesOf } from '../shared/batches.ts'
 
 const BATCH_ROWS = 16_384
 

@@ -1,17 +1,20 @@
 // Reads the log from where a position has it, for as long as the lake has nothing newer.
 import type { Position as LogPosition } from '@inlet/log'
-import { sliceRows, takeRows } from '@inlet/paimon/query'
+import type { Table } from '@inlet/paimon'
+import { keepRows, sliceRows, takeRows } from '@inlet/paimon/query'
 import type { Position } from '../cursor.ts'
 import { Bell } from '../shared/bell.ts'
 import type { Place, Subscription } from '../tail/log-tail.ts'
 import type { Run } from '../tail/tail-decoder.ts'
 import { indexOfFirst } from './log-order.ts'
-import { advanceInLog } from './seam.ts'
-import { type Rule, chooseRows, keepRows } from './selection.ts'
+import { type Reached, advanceInLog } from './seam.ts'
+import { type Rule, chooseRows, restate } from './selection.ts'
 import type { Step } from './step.ts'
 
 export interface LogRead {
   subscription: Subscription
+  /** The rows have the columns of its schema. */
+  table: Table
   /** Where the lake ends, or with `isGuess`, where tiering is expected to begin. */
   base: { sourceId: string; positions: readonly LogPosition[]; isGuess?: boolean }
   /** Where to stop in a log bucket: 0 for one that is not wanted. */
@@ -35,6 +38,7 @@ export async function* logSteps(read: LogRead, start: Position): AsyncGenerator<
   })
   const offsetOf = (bucket: number) => positions.at(bucket)?.offset ?? 0
   const place: Place = {
+    table: read.table,
     sourceId: base.sourceId,
     positions,
     offsetOf,
@@ -66,9 +70,10 @@ function stepOver(read: LogRead, before: Position, run: Run, from: number, next:
   const { sourceId, isGuess } = read.base
   const reached = before.ahead?.positions.at(run.bucket)
   const firstOffset = isGuess ? (reached ? reached.firstOffset : from) : undefined
-  const advanceTo = (to: LogPosition) => advanceInLog(before, sourceId, run.bucket, { ...to, firstOffset })
+  const advanceTo = (to: Reached) => advanceInLog(before, sourceId, run.bucket, { ...to, firstOffset })
   const position = advanceTo(next)
-  const [start, end] = [from, next.offset].map((offset) => indexOfFirst(run.offsets, 0, offset))
+  const [first, end] = [from, next.offset].map((offset) => indexOfFirst(run.offsets, 0, offset))
+  const start = reached?.isHalf && first < end && run.offsets[first] === from ? first + 1 : first
   if (!run.batch || start === end) return { position }
 
   const fresh = end - start === run.offsets.length ? run.batch : sliceRows(run.batch, start, end)
@@ -79,9 +84,13 @@ function stepOver(read: LogRead, before: Position, run: Run, from: number, next:
 
   const positionAfter = (count: number) => {
     const row = start + (chosen ? chosen[count - 1] : count - 1)
-    return advanceTo(inside(run, run.offsets[row] + 1))
+    const offset = run.offsets[row]
+    return advanceTo(
+      run.offsets[row + 1] === offset ? { ...inside(run, offset), isHalf: true } : inside(run, offset + 1)
+    )
   }
-  return { position, rows: { batch: chosen ? takeRows(fresh, chosen) : fresh, positionAfter, sourceId } }
+  const batch = restate(read.rules, chosen ? takeRows(fresh, chosen) : fresh)
+  return { position, rows: { batch, positionAfter, sourceId } }
 }
 
 function inside({ next }: Run, offset: number): LogPosition {

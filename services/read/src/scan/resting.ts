@@ -15,7 +15,7 @@ export async function* restWhenStalled(
   walk: (from: Position) => AsyncGenerator<Step>,
   start: Position,
   areOthersWaiting: () => boolean
-): AsyncGenerator<Step> {
+): AsyncGenerator<Step, void> {
   let position = start
   let steps: AsyncGenerator<Step> | undefined
   let closing: Promise<unknown> | undefined

@@ -1,22 +1,46 @@
 import { LogError } from '@inlet/log'
-import { type Catalog, type Field, type Snapshot, type Split, formatTableName } from '@inlet/paimon'
+import {
+  type Catalog,
+  type Field,
+  type Snapshot,
+  type Split,
+  type Table,
+  formatTableName,
+  isKeyed
+} from '@inlet/paimon'
 import { Ledger, type Progress } from '@inlet/progress'
 import { type Position, invalidCursor } from '../cursor.ts'
-import { ReadError } from '../errors.ts'
+import { AwaitsSchema, ReadError } from '../errors.ts'
 import type { ReadOptions } from '../options.ts'
 import { Bell } from '../shared/bell.ts'
 import type { LogTail, Subscription } from '../tail/log-tail.ts'
 import type { Pace } from './alignment.ts'
+import { inKeyOrder } from './keyed-steps.ts'
+import { withTail } from './keyed-union.ts'
 import type { Lake } from './lake.ts'
 import { type LogRead, logSteps } from './log-steps.ts'
 import { enterSnapshot, leaveSnapshot } from './seam.ts'
 import type { Rule, Selection } from './selection.ts'
-import { inBucketOrder, inLogOrder } from './snapshot-steps.ts'
+import { type SnapshotRead, inBucketOrder, inLogOrder } from './snapshot-steps.ts'
 import { historyChanged } from './start.ts'
 import type { Step } from './step.ts'
 import type { TableWatch } from './table-watch.ts'
 
+type Within = NonNullable<Position['within']>
+
+/** Ends a walk whose table has a new schema. Another scan can go on from the position. */
+export class SchemaMoved extends Error {
+  readonly position: Position
+
+  constructor(position: Position) {
+    super("the table's schema has changed")
+    this.position = position
+  }
+}
+
 export interface ScanPlan {
+  /** With the schema that the rows are given in. */
+  table: Table
   catalog: Catalog
   lake: Lake
   watch: TableWatch
@@ -53,11 +77,12 @@ export class Scan {
         signal.throwIfAborted()
         if (watch.lineage !== this.#lineage) throw historyChanged(watch, position)
         const snapshot = await watch.snapshot(position.snapshot)
+        if (this.#isOutdated(snapshot)) throw new SchemaMoved(position)
         if (position.within) {
           position = yield* this.#readSnapshot(position)
           yield { position, finished: snapshot }
         }
-        if (this.#isPastBound(snapshot)) return
+        if (position.isState || this.#isPastBound(snapshot)) return
         await pace?.reach(snapshot?.watermark, signal)
 
         if (this.#hasNext(position)) {
@@ -82,10 +107,10 @@ export class Scan {
   async *outline(start: Position): AsyncGenerator<{ snapshot: Snapshot; splits: Split[]; rules: Rule[] }> {
     for (let position: Position | undefined = start; position;) {
       const snapshot = await this.#plan.watch.snapshot(position.snapshot)
-      if (position.within) {
-        const part = await this.#prepare(position, position.within.scope)
-        yield part
-        position = leaveSnapshot(position, part.snapshot, part.own?.state)
+      if (position.within && snapshot) {
+        const part = await this.#prepare(position, position.within)
+        yield { ...part, snapshot }
+        position = leaveSnapshot(position, snapshot, part.own?.state)
       }
       position = this.#hasNext(position) && !this.#isPastBound(snapshot) ? await this.#enterNext(position) : undefined
     }
@@ -96,8 +121,16 @@ export class Scan {
   }
 
   #hasNews(position: Position): boolean {
-    const { watch, end } = this.#plan
-    return this.#hasNext(position) || (!end && (watch.fault !== undefined || watch.lineage !== this.#lineage))
+    const { watch, table, end } = this.#plan
+    const hasChanged = watch.fault !== undefined || watch.lineage !== this.#lineage || watch.table !== table
+    return this.#hasNext(position) || (!end && hasChanged)
+  }
+
+  /** A batch read keeps its schema for as long as that can hold its rows. */
+  #isOutdated(snapshot: Snapshot | undefined): boolean {
+    const { watch, table, end } = this.#plan
+    if (watch.table === table) return false
+    return !end || watch.table.store !== table.store || (snapshot?.schemaId ?? 0) > table.schema.id
   }
 
   #isPastBound(snapshot: Snapshot | undefined): boolean {
@@ -114,49 +147,72 @@ export class Scan {
     return enterSnapshot(watch, tail, position, next)
   }
 
-  async #prepare(position: Position, scope: 'all' | 'changes') {
-    const { lake, watch, options, selection } = this.#plan
-    const snapshot = await watch.require(position.snapshot)
-    const own = await watch.progressIn(snapshot)
+  /** There is no snapshot where the log is merged over an empty table. */
+  async #prepare(position: Position, { scope, lowestLevel }: Within) {
+    const { lake, watch, table, options, selection } = this.#plan
+    const snapshot = position.snapshot > 0 ? await watch.require(position.snapshot) : undefined
+    const own = snapshot && (await watch.progressIn(snapshot))
     const rules = own && scope === 'changes' ? selection.rulesBehindLog(position) : selection.rulesAt(position)
     const isFollowed =
-      snapshot.commitKind === 'APPEND' ||
-      (snapshot.commitKind === 'OVERWRITE' && options['streaming-read-append-overwrite'] === true)
-    const request = { snapshot, scope, sortPartitions: options['scan.plan-sort-partition'] === true }
-    const splits =
-      scope === 'all' || isFollowed ? await lake.plan(watch.table, { ...request, nextRowId: position.nextRowId }) : []
+      isKeyed(table.schema) ||
+      snapshot?.commitKind === 'APPEND' ||
+      (snapshot?.commitKind === 'OVERWRITE' && options['streaming-read-append-overwrite'] === true)
+    const sortPartitions = options['scan.plan-sort-partition'] === true
+    const request = { scope, sortPartitions, lowestLevel, nextRowId: position.nextRowId }
+    const splits = snapshot && (scope === 'all' || isFollowed) ? await lake.plan(table, { ...request, snapshot }) : []
     return { snapshot, own, rules, splits }
   }
 
   async *#readSnapshot(position: Position): AsyncGenerator<Step, Position> {
-    const { lake, watch, options, fieldsWith, signal } = this.#plan
+    const { lake, watch, table, options, fieldsWith, signal } = this.#plan
     const { within } = position
     if (!within) return position
     try {
-      const { snapshot, own, rules, splits } = await this.#prepare(position, within.scope)
-      const read = { lake, table: watch.table, splits, rules, fieldsWith, position, within, signal }
-      if (options['scan.order'] !== 'log') yield* inBucketOrder(read)
+      const { snapshot, own, rules, splits } = await this.#prepare(position, within)
+      const read = { lake, table, splits, rules, fieldsWith, position, within, signal }
+      let { ahead } = position
+      if (isKeyed(table.schema)) ahead = yield* this.#readKeyed(read, snapshot)
+      else if (options['scan.order'] !== 'log') yield* inBucketOrder(read)
       else yield* inLogOrder(read, (await watch.progressAt(snapshot))?.state)
-      return leaveSnapshot(position, snapshot, own?.state)
+      return leaveSnapshot({ ...position, ahead }, snapshot, own?.state)
     } catch (error) {
+      if (error instanceof AwaitsSchema && watch.table !== table) throw new SchemaMoved(position)
       // Expiry takes a snapshot's files with it, which would otherwise look like damage.
-      const isGone = !signal.aborted && !(await watch.table.snapshots.get(position.snapshot).catch(() => true))
+      const mayBeGone = !signal.aborted && position.snapshot > 0
+      const isGone = mayBeGone && !(await watch.table.snapshots.get(position.snapshot).catch(() => true))
       throw isGone ? await watch.absence(position.snapshot) : error
     }
   }
 
+  /** Gives how far the log has then been read. */
+  async *#readKeyed(read: SnapshotRead, snapshot: Snapshot | undefined): AsyncGenerator<Step, Position['ahead']> {
+    const { watch, tail, options, end } = this.#plan
+    const { position, within } = read
+    const ends = within.tail ?? (position.isState && within.row === 0 ? end?.log : undefined)
+    const base = ends && tail && (await this.#endOfLake(position))
+    if (ends && tail && base) {
+      assertSameSource(base, ends)
+      const state = (await watch.progressAt(snapshot))?.state
+      return yield* withTail(read, { tail, base, ends, state, buckets: options.buckets })
+    }
+    if (within.tail)
+      throw new ReadError('TABLE_CHANGED', 'this read began with the log, which it can no longer use. Start a new read')
+    yield* inKeyOrder(read)
+    return position.ahead
+  }
+
   /** Gives the position reached at the end of a batch read, or when the lake has more. */
   async *#readLog(subscription: Subscription, start: Position): AsyncGenerator<Step, Position> {
-    const { watch, options, selection, end, signal } = this.#plan
+    const { watch, table, options, selection, end, signal } = this.#plan
     const { 'log-buckets': logBuckets, buckets } = options
     let position = start
     try {
       const base = await this.#endOfLake(start)
       if (!base) return start
-      if (end?.log && end.log.sourceId !== base.sourceId)
-        throw new LogError('SOURCE_REPLACED', `the table was tiered from ${base.sourceId}, not ${end.log.sourceId}`)
+      if (end?.log) assertSameSource(base, end.log)
       const read: LogRead = {
         subscription,
+        table,
         base,
         endOf: (bucket) => {
           if (logBuckets && !logBuckets.includes(bucket)) return 0
@@ -176,6 +232,8 @@ export class Scan {
       if (signal.aborted || (error instanceof LogError && error.code === 'TRUNCATED')) throw error
       // What the log has lost may have been tiered since, and a reset may have passed what stops it.
       await watch.refresh()
+      if (watch.table !== table && watch.lineage === this.#lineage) throw new SchemaMoved(position)
+      if (error instanceof AwaitsSchema && !end) return position
       if (watch.latestId <= position.snapshot) throw error
       if (end) this.#lastSnapshot = watch.latestId
     }
@@ -204,6 +262,11 @@ export class Scan {
       throw new LogError('GAP', 'the log no longer starts at or before the position that was reached in it')
     return first && { ...first, isGuess: true }
   }
+}
+
+function assertSameSource(base: { sourceId: string }, log: { sourceId: string }): void {
+  if (base.sourceId === log.sourceId) return
+  throw new LogError('SOURCE_REPLACED', `the table was tiered from ${base.sourceId}, not ${log.sourceId}`)
 }
 
 function recordedEnd({ state: { epoch, buckets } }: Progress, { ahead }: Position): LogRead['base'] {

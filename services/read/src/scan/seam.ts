@@ -9,7 +9,7 @@ import { ReadError } from '../errors.ts'
 import type { LogTail } from '../tail/log-tail.ts'
 import type { TableWatch } from './table-watch.ts'
 
-type Reached = LogPosition & { firstOffset?: number }
+export type Reached = LogPosition & { firstOffset?: number; isHalf?: boolean }
 
 /** The position at the start of the next snapshot's changes. */
 export async function enterSnapshot(
@@ -36,11 +36,11 @@ export async function enterSnapshot(
 }
 
 /** The position once a snapshot has been read. `state` is given when tiering wrote it. */
-export function leaveSnapshot(position: Position, snapshot: Snapshot, state: State | undefined): Position {
-  const left = { ...position, within: undefined, nextRowId: snapshot.nextRowId }
+export function leaveSnapshot(position: Position, snapshot: Snapshot | undefined, state: State | undefined): Position {
+  const left = { ...position, within: undefined, nextRowId: snapshot?.nextRowId }
   if (!state || !position.ahead) return left
   const positions = position.ahead.positions.map((reached, bucket) =>
-    reached && reached.offset > resumeOffset(state, bucket) ? reached : null
+    reached && reached.offset + Number(reached.isHalf ?? false) > resumeOffset(state, bucket) ? reached : null
   )
   return { ...left, ahead: positions.some(Boolean) ? { ...position.ahead, positions } : undefined }
 }

@@ -1,7 +1,25 @@
 // Which rows a read gives. Each rule can rule out a whole split, and tests the rows of the others.
-import { type Field, type Split, type Table, formatTableName, unitsPerMilli, watermarkColumn } from '@inlet/paimon'
-import { matchingRows, parseFilter, splitPruner, splitStats } from '@inlet/paimon/query'
+import {
+  type Field,
+  type Split,
+  type Table,
+  formatTableName,
+  isKeyed,
+  isRetraction,
+  unitsPerMilli,
+  watermarkColumn
+} from '@inlet/paimon'
+import {
+  type Filter,
+  keepRows,
+  matchingRows,
+  onColumns,
+  parseFilter,
+  splitPruner,
+  splitStats
+} from '@inlet/paimon/query'
 import type { RecordBatch } from 'apache-arrow'
+import { kindsOf, withKinds } from '../changelog.ts'
 import type { Position } from '../cursor.ts'
 import { invalidOption, parseInput } from '../errors.ts'
 import type { ReadOptions } from '../options.ts'
@@ -14,13 +32,19 @@ export interface Rule {
   skips(split: Split): Promise<SkipReason | undefined>
   /** Narrows the rows so far, which are ascending. Undefined is all rows. */
   narrow(batch: RecordBatch, rows: Int32Array | undefined): Int32Array | undefined
+  /** With a primary key: a looser rule that looks only at the key, and so may be applied before a merge. */
+  onKeys?: Rule
+  /** Alters the changes that have been chosen. */
+  restate?(batch: RecordBatch): RecordBatch
 }
 
 export const PLACE_COLUMNS = ['__bucket', '__offset']
+const DELETE = 3
 
 export class Selection {
   readonly #table: Table
   readonly #rules: Rule[] = []
+  readonly #changeRules: Rule[]
   readonly #seek: Rule | undefined
 
   /** `fields` are those that a filter may name. */
@@ -30,14 +54,18 @@ export class Selection {
     this.#table = table
     for (const name of ['log-buckets', 'scan.offsets', 'scan.log-timestamp'] as const)
       if (options[name] !== undefined) assertTiered(table, name)
+    if (options['scan.order'] === 'log' && isKeyed(table.schema))
+      throw invalidOption(`scan.order=log is for append tables, and ${formatTableName(table.name)} has a primary key`)
     if (options['scan.order'] === 'log') assertTiered(table, 'scan.order=log')
 
+    const filter = where === undefined ? undefined : parseInput('INVALID_FILTER', () => parseFilter(where, fields))
     // First, since it looks at every row.
-    if (where !== undefined) this.#rules.push(whereRule(table, fields, where))
+    if (filter) this.#rules.push(whereRule(table, filter))
     if (buckets) this.#rules.push(bucketsRule(table, buckets))
     if (logBuckets) this.#rules.push(logBucketsRule(table, logBuckets))
     if (since !== undefined) this.#rules.push(sinceRule(table, since))
     if (until !== undefined) this.#rules.push(untilRule(table, until))
+    this.#changeRules = filter && isKeyed(table.schema) ? this.#rules.with(0, changesRule(table, filter)) : this.#rules
     this.#seek = offsets && offsetsRule(table, new Map(offsets))
   }
 
@@ -45,14 +73,19 @@ export class Selection {
     return this.rulesAt({ snapshot: 0 }).flatMap(({ columns }) => columns)
   }
 
-  rulesAt({ isPastReset }: Position): Rule[] {
-    return this.#seek && !isPastReset ? [...this.#rules, this.#seek] : this.#rules
+  /** Whatever is not the whole of a snapshot is changes. */
+  rulesAt({ isPastReset, within }: Position): Rule[] {
+    const rules = within?.scope === 'all' ? this.#rules : this.#changeRules
+    return this.#seek && !isPastReset ? [...rules, this.#seek] : rules
   }
 
   /** For a snapshot that tiering wrote: also leaves out what the log has already given. */
   rulesBehindLog(position: Position): Rule[] {
-    const reached = position.ahead?.positions.flatMap((at, bucket) => (at ? [[bucket, at.offset] as const] : []))
-    return [...this.rulesAt(position), ...(reached ? [offsetsRule(this.#table, new Map(reached))] : [])]
+    const positions = position.ahead?.positions
+    if (!positions) return this.rulesAt(position)
+    const reached = positions.flatMap((at, bucket) => (at ? [[bucket, at.offset] as const] : []))
+    const halves = positions.some((at) => at?.isHalf) ? [secondHalvesRule(positions)] : []
+    return [...this.rulesAt(position), offsetsRule(this.#table, new Map(reached)), ...halves]
   }
 }
 
@@ -64,20 +97,38 @@ export async function skipReason(rules: readonly Rule[], split: Split): Promise<
   return undefined
 }
 
+/**
+ * What must be read of a split, and why each other file need not be. Unless it `isAlone`, rows from elsewhere are
+ * merged with it, and its files may hide them even if they give no row themselves.
+ */
+export async function pruneSplit(rules: readonly Rule[], whole: Split, { isAlone = true } = {}) {
+  const keyRules = whole.merge ? rules.flatMap(({ onKeys }) => onKeys ?? []) : []
+  const skipped = new Map<Split['main'], SkipReason>()
+  for (const main of keyRules.length > 0 ? whole.files : []) {
+    const reason = await skipReason(keyRules, { main, files: [main] })
+    if (reason) skipped.set(main, reason)
+  }
+  const files = whole.files.filter((entry) => !skipped.has(entry))
+  const split = skipped.size === 0 ? whole : files.length > 0 ? { ...whole, main: files[0], files } : undefined
+  const reason = split && isAlone ? await skipReason(rules, split) : undefined
+  if (reason) for (const entry of files) skipped.set(entry, reason)
+  return { split: reason ? undefined : split, skipped }
+}
+
+/** The rows whose keys the rules leave open, or undefined for all. */
+export function chooseKeys(rules: readonly Rule[], batch: RecordBatch): Int32Array | undefined {
+  const keyRules = rules.flatMap(({ onKeys }) => onKeys ?? [])
+  return chooseRows(keyRules, batch)
+}
+
+export function restate(rules: readonly Rule[], batch: RecordBatch): RecordBatch {
+  return rules.reduce((changes, rule) => rule.restate?.(changes) ?? changes, batch)
+}
+
 /** Undefined when every row passes. */
 export function chooseRows(rules: readonly Rule[], batch: RecordBatch): Int32Array | undefined {
   const rows = rules.reduce<Int32Array | undefined>((chosen, rule) => rule.narrow(batch, chosen), undefined)
   return rows?.length === batch.numRows ? undefined : rows
-}
-
-export function keepRows(count: number, rows: Int32Array | undefined, passes: (row: number) => boolean): Int32Array {
-  const kept = new Int32Array(rows?.length ?? count)
-  let length = 0
-  for (let at = 0; at < kept.length; at++) {
-    const row = rows ? rows[at] : at
-    if (passes(row)) kept[length++] = row
-  }
-  return kept.subarray(0, length)
 }
 
 /** The rows that other writers added, which have no place in the log. */
@@ -114,9 +165,32 @@ function rowRule(
   }
 }
 
-function whereRule(table: Table, fields: readonly Field[], text: string): Rule {
-  const filter = parseInput('INVALID_FILTER', () => parseFilter(text, fields))
+function filterRule(table: Table, filter: Filter): Rule {
   return { columns: filter.columns, skips: splitPruner(table, filter), narrow: (batch) => matchingRows(filter, batch) }
+}
+
+function keysRule(table: Table, filter: Filter): Rule {
+  return filterRule(table, onColumns(filter, [...table.schema.primaryKeys, ...table.schema.partitionKeys]))
+}
+
+function whereRule(table: Table, filter: Filter): Rule {
+  return { ...filterRule(table, filter), onKeys: isKeyed(table.schema) ? keysRule(table, filter) : undefined }
+}
+
+/** A row that fails the filter may replace one that passed it, so it comes as a delete. */
+function changesRule(table: Table, filter: Filter): Rule {
+  const onKeys = keysRule(table, filter)
+  return {
+    ...onKeys,
+    onKeys,
+    columns: filter.columns,
+    restate(batch) {
+      const given = kindsOf(batch) as Int8Array
+      const kinds = given.map((kind) => (isRetraction(kind) ? kind : DELETE))
+      for (const row of matchingRows(filter, batch)) kinds[row] = given[row]
+      return withKinds(batch, kinds)
+    }
+  }
 }
 
 function bucketsRule(table: Table, buckets: readonly number[]): Rule {
@@ -169,6 +243,22 @@ function offsetsRule(table: Table, firstOffsets: ReadonlyMap<number, number>): R
   )
 }
 
+/** Leaves out the first row of each record of which the log has given only that. */
+function secondHalvesRule(positions: NonNullable<Position['ahead']>['positions']): Rule {
+  return rowRule(
+    PLACE_COLUMNS,
+    async () => false,
+    (batch) => {
+      const { isFromLog, bucketAt, offsetAt } = placesOf(batch)
+      const kinds = kindsOf(batch)
+      return (row) => {
+        const at = isFromLog(row) ? positions.at(bucketAt(row)) : undefined
+        return !(at?.isHalf && at.offset === offsetAt(row) && isRetraction(kinds?.[row] ?? 0))
+      }
+    }
+  )
+}
+
 function sinceRule(table: Table, millis: bigint): Rule {
   const least = inUnitsOf(table, '__timestamp', millis)
   return rowRule(
@@ -190,12 +280,15 @@ function untilRule(table: Table, millis: bigint): Rule {
   return rowRule(
     [name],
     async (split) => {
-      const { min } = await splitStats(table, split, name)
-      return min !== null && (min as bigint) > greatest
+      const { min, nullCount } = await splitStats(table, split, name)
+      return min !== null && (min as bigint) > greatest && (!split.merge || nullCount === 0)
     },
     (batch) => {
       const column = columnOf(batch, name)
-      return (row) => column.getValid(row) && (column.values as BigInt64Array)[row] <= greatest
+      const kinds = kindsOf(batch)
+      // A delete may hold nothing but its key.
+      return (row) =>
+        column.getValid(row) ? (column.values as BigInt64Array)[row] <= greatest : isRetraction(kinds?.[row] ?? 0)
     }
   )
 }

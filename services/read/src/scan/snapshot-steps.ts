@@ -9,7 +9,7 @@ import { mergeInLogOrder } from './log-order.ts'
 import { PLACE_COLUMNS, type Rule, chooseRows, foreignRowsRule, skipReason } from './selection.ts'
 import type { Step } from './step.ts'
 
-const FILES_AHEAD = 4
+export const FILES_AHEAD = 4
 const MERGE_LIMITS = { maxBytes: 48 << 20, maxOpenFiles: 16 }
 
 export interface SnapshotRead {
@@ -18,7 +18,7 @@ export interface SnapshotRead {
   splits: readonly Split[]
   rules: readonly Rule[]
   /** The fields to read, given the columns that the rules need. */
-  fieldsWith(columns: readonly string[]): Field[]
+  fieldsWith: (columns: readonly string[]) => Field[]
   position: Position
   within: NonNullable<Position['within']>
   signal: AbortSignal
@@ -100,7 +100,7 @@ export async function* inLogOrder(read: SnapshotRead, state: State | undefined):
   }
 }
 
-async function* untilAborted<T>(items: AsyncIterable<T>, signal: AbortSignal): AsyncGenerator<T> {
+export async function* untilAborted<T>(items: AsyncIterable<T>, signal: AbortSignal): AsyncGenerator<T> {
   for await (const item of items) {
     signal.throwIfAborted()
     yield item

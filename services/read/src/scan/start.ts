@@ -108,7 +108,7 @@ export async function assertReachable(watch: TableWatch, position: Position): Pr
   const isOther = snapshot && position.mark !== undefined && markOf(snapshot) !== position.mark
   if (isOther || position.snapshot > watch.latestId) throw historyChanged(watch, position)
   if (snapshot) return
-  if (position.within) throw await watch.absence(position.snapshot)
+  if (position.within && position.snapshot > 0) throw await watch.absence(position.snapshot)
   if (position.snapshot < watch.latestId) await stored(watch, position.snapshot + 1)
 }
 

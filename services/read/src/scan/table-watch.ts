@@ -14,6 +14,7 @@ const KEPT_SNAPSHOTS = 128
 /** What all the readers of one table know of its snapshots. However many follow it, there is one poll. */
 export class TableWatch {
   readonly changed = new Bell()
+  /** Another object only once its schema has changed, or it has been created or replaced. */
   table: Table
   latest: Snapshot | undefined
   /** Rises when the history is no longer the one that was seen: after a rollback, or a drop. */
@@ -36,8 +37,9 @@ export class TableWatch {
   }
 
   readonly refresh = coalesce(async () => {
-    const found = await this.#find()
-    const [before, latest] = [this.latest, await found.snapshots.latest()]
+    let found = await this.#find()
+    const [known, before, latest] = [this.table, this.latest, await found.snapshots.latest()]
+    if (latest && latest.schemaId > found.schema.id) found = await this.#find()
     const hasMoved = latest?.deltaManifestList !== before?.deltaManifestList
     if (before && hasMoved) {
       const same = await found.snapshots.get(before.id)
@@ -45,15 +47,11 @@ export class TableWatch {
       if (isReplaced) this.lineage++
       if (isReplaced) this.table = found
     }
-    // Reads that began before the table was created have its columns from its definition.
-    const isOtherTable =
-      found.store !== this.table.store && !isDeepStrictEqual(found.schema.fields, this.table.schema.fields)
-    if (isOtherTable) this.lineage++
     // The table that is kept has its older schemas in memory.
     if (found.store !== this.table.store || !isDeepStrictEqual(found.schema, this.table.schema)) this.table = found
     this.latest = latest
     this.fault = undefined
-    if (hasMoved || isOtherTable) this.changed.ring()
+    if (hasMoved || this.table !== known) this.changed.ring()
   })
 
   /** Polls until each follower has called what this returns. */

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { Log, LogDescription, LogReader, Position } from '@inlet/log'
-import type { Runtime } from '@inlet/paimon'
+import type { Runtime, Table } from '@inlet/paimon'
 import type { ReadError } from '../errors.ts'
 import { Bell } from '../shared/bell.ts'
 import type { Run, TailDecoder } from './tail-decoder.ts'
@@ -12,6 +12,8 @@ const COLUMN_OVERHEAD_BYTES = 1024
 
 /** Where one reader is in the log. */
 export interface Place {
+  /** The rows have the columns of its schema. */
+  table: Table
   sourceId: string
   positions: readonly Position[]
   offsetOf(bucket: number): number
@@ -34,6 +36,7 @@ export class Feed {
   readers = 0
   readonly #context: FeedContext
   readonly #sourceId: string
+  readonly #table: Table
   readonly #reader: LogReader
   /** Per log bucket, the offsets that the kept runs cover. */
   readonly #spans: { from: number; to: number; stop?: ReadError; start?: Position }[]
@@ -44,7 +47,8 @@ export class Feed {
   #isFetching = false
   #lookedAt = -Infinity
 
-  constructor(context: FeedContext, { sourceId, positions }: Place) {
+  constructor(context: FeedContext, { table, sourceId, positions }: Place) {
+    this.#table = table
     this.#context = context
     this.#sourceId = sourceId
     this.#spans = positions.map((start) => ({ from: start.offset, to: start.offset, start }))
@@ -56,7 +60,7 @@ export class Feed {
   }
 
   covers(place: Place): boolean {
-    if (place.sourceId !== this.#sourceId) return false
+    if (place.sourceId !== this.#sourceId || place.table !== this.#table) return false
     for (let bucket = 0; bucket < Math.max(this.#spans.length, place.positions.length); bucket++) {
       const [span, offset] = [this.#spans.at(bucket), place.offsetOf(bucket)]
       if (!place.wants(bucket)) continue

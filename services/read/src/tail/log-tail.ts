@@ -1,11 +1,13 @@
 import type { TableDefinition } from '@inlet/config'
+import type { SchemaRegistry } from '@inlet/decode'
 import { type Chunk, type Log, type LogDescription, LogError, type Position } from '@inlet/log'
-import { type Table, formatTableName, formatType } from '@inlet/paimon'
+import type { Table } from '@inlet/paimon'
 import { sliceRows } from '@inlet/paimon/query'
 import type { RecordBatch } from 'apache-arrow'
-import { ReadError } from '../errors.ts'
+import type { TableWatch } from '../scan/table-watch.ts'
 import type { Bell } from '../shared/bell.ts'
 import { coalesce } from '../shared/sharing.ts'
+import { assertFits } from './definition-fit.ts'
 import { Feed, type Place } from './feed.ts'
 import { type Run, TailDecoder } from './tail-decoder.ts'
 
@@ -24,36 +26,30 @@ export interface Subscription {
 /** One table's log. Readers who are near each other share a feed, and one who falls behind gets another. */
 export class LogTail {
   readonly describe: () => Promise<LogDescription>
-  readonly #definition: TableDefinition
+  /** May be replaced by a newer one with the same source. */
+  definition: TableDefinition
   readonly #log: Log
-  readonly #table: () => Table
+  readonly #watch: Pick<TableWatch, 'table' | 'refresh'>
+  readonly #registry: SchemaRegistry | undefined
   /** Oldest first. Readers prefer the oldest that covers them, so feeds that meet become one. */
-  readonly #feeds = new Set<Feed>()
+  readonly #feeds = new Map<Feed, TableDefinition>()
 
-  constructor(definition: TableDefinition, log: Log, table: () => Table) {
-    this.#definition = definition
+  constructor(
+    definition: TableDefinition,
+    log: Log,
+    watch: Pick<TableWatch, 'table' | 'refresh'>,
+    registry: SchemaRegistry | undefined
+  ) {
+    this.definition = definition
     this.#log = log
-    this.#table = table
+    this.#watch = watch
+    this.#registry = registry
     this.describe = coalesce(() => log.describe())
-  }
-
-  /** The log is decoded by the definition, so that has to be what the table holds. */
-  assertFitsTable(): void {
-    const { name, schema } = this.#table()
-    const [stored, defined] = [schema, this.#definition.spec].map(({ fields }) =>
-      fields.map((field) => `${field.name} ${formatType(field.type)}`).join(', ')
-    )
-    if (stored === defined) return
-    const fault = `has the columns (${stored}), but its definition has (${defined})`
-    throw new ReadError(
-      'TABLE_CHANGED',
-      `${formatTableName(name)} ${fault}. Its name with $lake is read without the log`
-    )
   }
 
   /** Where tiering would begin a table with no progress. Undefined when that depends on when it begins. */
   async startPoint(): Promise<{ sourceId: string; positions: Position[] } | undefined> {
-    const { start } = this.#definition.source
+    const { start } = this.definition.source
     if (start === 'latest') return undefined
     const { sourceId, buckets } = await this.describe()
     const offsets = start === 'earliest' ? buckets.map(({ earliest }) => earliest) : await this.#log.offsetsAt(start)
@@ -102,7 +98,7 @@ export class LogTail {
   async rowAt(sourceId: string, bucket: number, offset: number): Promise<RecordBatch | undefined> {
     const chunk = await this.#chunkAt(sourceId, bucket, { offset })
     if (!chunk) throw new LogError('UNAVAILABLE', `${this.#log.name} did not answer in time`)
-    const decoder = this.#decoder()
+    const decoder = this.#decoder(this.#watch.table)
     try {
       for await (const { batch, offsets } of decoder.runsOf(chunk))
         return batch && offsets[0] === offset ? sliceRows(batch, 0, 1) : undefined
@@ -113,28 +109,32 @@ export class LogTail {
   }
 
   async close(): Promise<void> {
-    for (const feed of this.#feeds) feed.close()
+    for (const feed of this.#feeds.keys()) feed.close()
     this.#feeds.clear()
     await this.#log.close()
   }
 
   #feedFor(place: Place, current: Feed | undefined): Feed {
-    for (const feed of this.#feeds) if ((feed === current || !feed.hasFailed) && feed.covers(place)) return feed
+    for (const [feed, definition] of this.#feeds) {
+      const isUsable = definition === this.definition && (feed === current || !feed.hasFailed)
+      if (isUsable && feed.covers(place)) return feed
+    }
     const context = {
       log: this.#log,
-      decoder: this.#decoder(),
-      runtime: this.#table().runtime,
+      decoder: this.#decoder(place.table),
+      runtime: place.table.runtime,
       describe: this.describe,
       keptBytes: () => KEPT_BYTES / this.#feeds.size
     }
     const feed = new Feed(context, place)
-    this.#feeds.add(feed)
+    this.#feeds.set(feed, this.definition)
     return feed
   }
 
-  #decoder(): TailDecoder {
-    this.assertFitsTable()
-    return new TailDecoder(this.#definition, this.#table())
+  #decoder(table: Table): TailDecoder {
+    assertFits(this.definition, table)
+    const isOutdated = () => this.#watch.refresh().then(() => this.#watch.table !== table)
+    return new TailDecoder({ definition: this.definition, table, registry: this.#registry, isOutdated })
   }
 
   async #chunkAt(sourceId: string, bucket: number, position: Position): Promise<Chunk | undefined> {

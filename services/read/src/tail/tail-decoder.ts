@@ -1,15 +1,17 @@
 // Makes of a chunk of the log the rows that tiering will make of it.
 import { buffer } from 'node:stream/consumers'
-import type { TableDefinition } from '@inlet/config'
-import { type Decoder, createDecoder, systemColumns } from '@inlet/decode'
+import { type TableDefinition, decoderSpecOf } from '@inlet/config'
+import { type Decoder, type DecoderSpec, type SchemaRegistry, createDecoder, systemColumns } from '@inlet/decode'
 import type { Chunk, Payload, Position } from '@inlet/log'
 import { type Records, openPayload } from '@inlet/log/records'
-import { Router, type Table, arrowSchema, datumReader, makeBatch } from '@inlet/paimon'
+import { Router, type Table, arrowSchema, datumReader, formatTableName, makeBatch } from '@inlet/paimon'
 import { BlobError, type BlobReader, DEFAULT_BLOB_LIMITS, openBlobs, parseDescriptor } from '@inlet/paimon/blobs'
-import { takeRows } from '@inlet/paimon/query'
+import { keepRows, takeRows } from '@inlet/paimon/query'
 import type { RecordBatch, Schema } from 'apache-arrow'
 import pLimit from 'p-limit'
-import { ReadError } from '../errors.ts'
+import { withKinds } from '../changelog.ts'
+import { AwaitsSchema, ReadError } from '../errors.ts'
+import { isAheadOf } from './definition-fit.ts'
 
 const TARGET_BYTES = 2 << 20
 const MAX_RECORDS = 16_384
@@ -22,8 +24,9 @@ const oneAtATime = pLimit(1)
 export interface Run {
   bucket: number
   next: Position
-  /** Has every column of the definition. */
+  /** Has every column of the table and, with a primary key, then each row's kind. */
   batch?: RecordBatch
+  /** An update may give two rows with one offset. */
   offsets: Float64Array
   /** Each row's bucket in Paimon. */
   buckets: Int32Array
@@ -37,24 +40,34 @@ interface Rows {
   buckets: Int32Array
   /** The bad record with the lowest offset. */
   firstBad?: { offset: number; reason: string }
+  /** Set when the records from this one on need a wider column. */
+  firstOutgrown?: Rows['firstBad']
+}
+
+export interface TailSource {
+  definition: TableDefinition
+  table: Table
+  registry: SchemaRegistry | undefined
+  /** Looks whether the table has a newer schema. */
+  isOutdated: () => Promise<boolean>
 }
 
 export class TailDecoder {
+  readonly #source: TailSource
   readonly #definition: TableDefinition
+  readonly #spec: DecoderSpec
   readonly #decoder: Decoder
   readonly #router: Router
   readonly #schema: Schema
   readonly #blobs: BlobReader
 
-  constructor(definition: TableDefinition, table: Table) {
-    const { source, columns, unknownFields } = definition
+  constructor(source: TailSource) {
+    const { definition, table } = source
+    this.#source = source
     this.#definition = definition
-    this.#decoder = createDecoder({
-      format: source.format,
-      columns,
-      unknownFields,
-      maxRecordBytes: source.maxRecordBytes
-    })
+    this.#spec = decoderSpecOf(definition, table.schema)
+    const grows = this.#spec.unknownFields === 'add'
+    this.#decoder = createDecoder(grows ? { ...this.#spec, unknownFields: 'ignore' } : this.#spec)
     this.#router = new Router(table.schema)
     this.#schema = arrowSchema(table.schema.fields)
     this.#blobs = openBlobs(table, definition.blobs)
@@ -66,11 +79,10 @@ export class TailDecoder {
       const { rows: decoded, rest }: { rows: Rows; rest?: Payload } = await this.#decode(bucket, left)
       const rows = await this.#withoutBadReferences(decoded)
       const inside = (offset: number) => ({ offset, leaderEpoch: next.leaderEpoch })
-      if (rows.firstBad && this.#definition.onError === 'fail') {
-        const { offset, reason } = rows.firstBad
-        const message = `bad record at offset ${offset} of log bucket ${bucket}, and on-error is fail: ${reason}`
-        const before = only(rows, (row) => rows.offsets[row] < offset)
-        return yield { bucket, ...before, next: inside(offset), stop: new ReadError('BAD_RECORD', message) }
+      const stop = await this.#stopIn(bucket, rows)
+      if (stop) {
+        const before = only(rows, (row) => rows.offsets[row] < stop.offset)
+        return yield { bucket, ...before, next: inside(stop.offset), stop: stop.error }
       }
       yield { bucket, ...rows, next: rest ? inside(rest.firstOffset) : next }
       left = rest
@@ -81,18 +93,53 @@ export class TailDecoder {
     this.#blobs.close()
   }
 
-  #decode(bucket: number, payload: Payload): Promise<{ rows: Rows; rest?: Payload }> {
-    const { maxBatchBytes } = this.#definition.source
-    return oneAtATime(async () => {
-      const limits = { maxBatchBytes, targetBytes: TARGET_BYTES, maxRecords: MAX_RECORDS }
-      const { records, rest } = await openPayload(payload, limits)
-      return { rows: this.#rowsOf(bucket, records), rest }
-    })
+  /** A record that is left out here is left out of the lake's rows too, so none is that the table may yet take. */
+  async #stopIn(bucket: number, { firstBad, firstOutgrown }: Rows) {
+    const { definition, table, isOutdated } = this.#source
+    const place = (offset: number) => `record at offset ${offset} of log bucket ${bucket}`
+    const isBehind = firstBad && (isAheadOf(definition, table) || (await isOutdated()))
+    const waiting = firstOutgrown ?? (isBehind ? firstBad : undefined)
+    if (firstBad && !waiting && definition.onError === 'fail') {
+      const message = `bad ${place(firstBad.offset)}, and on-error is fail: ${firstBad.reason}`
+      return { offset: firstBad.offset, error: new ReadError('BAD_RECORD', message) }
+    }
+    if (!waiting) return undefined
+    const need = `must wait for tiering to change the schema of ${formatTableName(table.name)}`
+    return {
+      offset: waiting.offset,
+      error: new AwaitsSchema(`the ${place(waiting.offset)} ${need}: ${waiting.reason}`)
+    }
+  }
+
+  async #decode(bucket: number, payload: Payload): Promise<{ rows: Rows; rest?: Payload }> {
+    const limits = {
+      maxBatchBytes: this.#definition.source.maxBatchBytes,
+      targetBytes: TARGET_BYTES,
+      maxRecords: MAX_RECORDS
+    }
+    for (;;) {
+      const outcome = await oneAtATime(async () => {
+        const { records, rest } = await openPayload(payload, limits)
+        const missing = this.#decoder.missingSchemas(records)
+        return missing.length > 0 ? { missing } : { rows: this.#rowsOf(bucket, records), rest }
+      })
+      if (outcome.rows) return outcome
+      // Outside the lock, since a slow registry must not hold up other tables.
+      for (const id of outcome.missing) await this.#learn(id)
+    }
+  }
+
+  async #learn(id: number): Promise<void> {
+    const { registry } = this.#source
+    if (!registry) throw new ReadError('UNSUPPORTED', 'the log holds Avro, but no schema-registry is configured')
+    const schema = await registry.schema(id)
+    this.#decoder.learn(id, schema)
   }
 
   #rowsOf(bucket: number, records: Records): Rows {
-    const { columns, rowCount, recordIndexes, bad } = this.#decoder.decode(records)
-    const systemFields = this.#definition.spec.fields.slice(columns.length)
+    const { columns, rowCount, recordIndexes: indexes, kinds, bad } = this.#decoder.decode(records)
+    const recordIndexes = indexes.subarray(0, rowCount)
+    const systemFields = this.#source.table.schema.fields.slice(columns.length)
     const all = [...columns, ...systemColumns(systemFields, bucket, records, recordIndexes)]
     const offsets = Float64Array.from(recordIndexes, (index) => records.offsets[index])
     const buckets = new Int32Array(rowCount)
@@ -104,9 +151,10 @@ export class TailDecoder {
       else for (const row of rows) buckets[row] = problem ? -1 : target
       if (problem) firstBad = earlier(firstBad, { offset: offsets[rows?.[0] ?? 0], reason: problem.reason })
     }
+    const batch = makeBatch(this.#schema, all, rowCount)
     // This also copies the rows out of the decoder's memory.
-    const decoded = { batch: makeBatch(this.#schema, all, rowCount), offsets, buckets }
-    return { ...only(decoded, (row) => buckets[row] >= 0), firstBad }
+    const rows = only({ batch: kinds ? withKinds(batch, kinds) : batch, offsets, buckets }, (row) => buckets[row] >= 0)
+    return { ...rows, firstBad }
   }
 
   /** A reference that tiering cannot follow makes a bad record. */
@@ -115,7 +163,7 @@ export class TailDecoder {
     const checks: Promise<void>[] = []
     const badRows = new Set<number>()
     let { firstBad } = rows
-    for (const [index, { field }] of this.#definition.columns.entries()) {
+    for (const [index, { field }] of this.#spec.columns.entries()) {
       if (field.type.kind !== 'BLOB') continue
       const read = datumReader(field.type, rows.batch.data.children[index])
       for (let row = 0; row < rows.offsets.length; row++) {
@@ -129,7 +177,9 @@ export class TailDecoder {
       }
     }
     await Promise.all(checks).finally(() => limit.clearQueue())
-    return badRows.size === 0 ? rows : { ...only(rows, (row) => !badRows.has(row)), firstBad }
+    return badRows.size === 0
+      ? rows
+      : { ...only(rows, (row) => !badRows.has(row)), firstBad, firstOutgrown: rows.firstOutgrown }
   }
 
   async #faultOf(value: Uint8Array | null): Promise<string | undefined> {
@@ -150,7 +200,7 @@ export class TailDecoder {
 }
 
 function only({ batch, offsets, buckets }: Rows, passes: (row: number) => boolean): Rows {
-  const rows = new Int32Array(offsets.length).map((_, row) => row).filter(passes)
+  const rows = keepRows(offsets.length, undefined, passes)
   return {
     batch: takeRows(batch, rows),
     offsets: Float64Array.from(rows, (row) => offsets[row]),

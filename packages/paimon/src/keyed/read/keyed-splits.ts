@@ -40,7 +40,8 @@ export async function* readKeyed(
 ): AsyncGenerator<RecordBatch> {
   if (!extras.fresh && files.length === 1 && files[0].file.deleteRowCount === 0) {
     const { name, rowCount } = files[0].file
-    return yield* withoutDeleted(table, readDataFile(table, files[0], fields), vectors?.get(name), rowCount)
+    yield* withoutDeleted(table, readDataFile(table, files[0], fields), vectors?.get(name), rowCount)
+    return
   }
   const rule = mergeRule(table.schema, fields, merge)
   const schema = arrowSchema(fields)

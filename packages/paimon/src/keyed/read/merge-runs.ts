@@ -102,14 +102,15 @@ class Merger {
   /** Takes rows until the output is full or a page has run out, and gives the cursor on top. Undefined at the end. */
   advance(): Cursor | undefined {
     const heap = this.#heap
-    if (heap.length === 0) return void this.#settle()
-    for (;;) {
+    while (heap.length > 0) {
       const cursor = heap[0]
       this.#consider(cursor.page, cursor.row)
       if (++cursor.row === cursor.end) return cursor
       this.#sink()
       if (this.output.isFull) return heap[0]
     }
+    this.#settle()
+    return undefined
   }
 
   /** Gives the cursor on top its next page, or retires it. */
