@@ -27,7 +27,9 @@ export function startAvroEncoder({ url, credentials }: Pick<Registry, 'url' | 'c
       rows: unknown[],
       { topic = 'topic', part = 'value', references = [] as Reference[] } = {}
     ): Promise<Buffer[]> {
-      const request = { topic, part, schema: JSON.stringify(schema), references, rows }
+      // The client cannot take a type's bare name.
+      const whole = typeof schema === 'string' ? { type: schema } : schema
+      const request = { topic, part, schema: JSON.stringify(whole), references, rows }
       child.stdin!.write(`${JSON.stringify(request, tagged)}\n`)
       const { result, error } = JSON.parse((await answers.next()).value)
       if (error) throw new Error(`Confluent's serializer failed: ${error}`)

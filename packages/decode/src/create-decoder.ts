@@ -49,9 +49,11 @@ class BatchDecoder implements Decoder {
       } else if (from.kind !== 'date')
         this.#recordColumns.add(name, from, builder, { unit, onlyDescriptors, staysInRecord })
     })
-    this.#format = createValueFormat(spec, pathColumns, this.#schemas)
+    const formatFor = (some: PathColumn[]) => createValueFormat(spec, some, this.#schemas)
+    this.#format = formatFor(pathColumns)
     this.#rows = new Rows(builders, this.#recordColumns, createDayColumns(columns, builders))
-    this.#changes = keys && new ChangeRows(spec, keys, { rows: this.#rows, pathColumns, format: this.#format, schemas })
+    this.#changes =
+      keys && new ChangeRows(spec, keys, { rows: this.#rows, pathColumns, format: this.#format, formatFor, schemas })
   }
 
   missingSchemas(records: Records): number[] {

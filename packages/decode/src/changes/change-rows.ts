@@ -11,12 +11,15 @@ import { DELETE, INSERT, type Rows, UPDATE_AFTER, UPDATE_BEFORE } from '../rows.
 import type { Change, ValueFormat } from '../value-format.ts'
 import { KafkaKey } from './kafka-key.ts'
 
+const MAX_VARINT_BYTES = 10
 const FULL_IMAGES = 'in Postgres, set REPLICA IDENTITY FULL on the table'
 
 interface Parts {
   rows: Rows
   pathColumns: PathColumn[]
   format: ValueFormat | undefined
+  /** Makes another like it, for some of the columns. */
+  formatFor: (columns: PathColumn[]) => ValueFormat | undefined
   schemas: WriterSchemas | undefined
 }
 
@@ -29,6 +32,9 @@ interface NamedBuilder {
 export class ChangeRows {
   readonly #rows: Rows
   readonly #format: ValueFormat | undefined
+  /** Reads only what a retraction cannot do without. */
+  readonly #leanFormat: ValueFormat | undefined
+  readonly #dispensable: PathColumn[]
   readonly #keyColumns: NamedBuilder[]
   readonly #sequenceColumns: NamedBuilder[]
   readonly #kafkaKey: KafkaKey
@@ -53,17 +59,19 @@ export class ChangeRows {
       return column.from.kind === 'date' && column.from.column !== RECORD_TIME ? rootOf(column.from.column) : column
     }
     const roots = keys.primaryKey.map(rootOf)
-    const isRoot = ({ name }: PathColumn) => roots.some(({ field }) => field.name === name)
+    const isRoot = among(roots)
+    // A system column, such as the record's time, is never lacking.
+    const sequence = keys.sequenceFields.filter((name) => spec.columns.some(({ field }) => field.name === name))
+    const isEssential = among([...roots, ...sequence.map(rootOf)])
     const isDebezium = spec.format.startsWith('debezium')
 
     for (const builder of rows.builders) builder.leniency = this.#leniency
     this.#rows = rows
     this.#format = format
     this.#keyColumns = keys.primaryKey.map(named)
-    // A system column, such as the record's time, is never lacking.
-    this.#sequenceColumns = keys.sequenceFields
-      .filter((name) => spec.columns.some(({ field }) => field.name === name))
-      .map(named)
+    this.#sequenceColumns = sequence.map(named)
+    this.#leanFormat = format?.readBefore && parts.formatFor(pathColumns.filter(isEssential))
+    this.#dispensable = pathColumns.filter((column) => !isEssential(column))
     this.#otherColumns = pathColumns.filter((column) => !isRoot(column))
     const mayBeBare = roots.every(({ from }) => from.kind !== 'key')
     this.#kafkaKey = new KafkaKey(pathColumns.filter(isRoot), { schemas, isDebezium, mayBeBare })
@@ -75,7 +83,7 @@ export class ChangeRows {
   needsKey(records: Records, index: number): boolean {
     if (this.#keyObstacle !== undefined) return false
     // A framed null has at most a union's index after the frame.
-    return this.#placeholders !== undefined || records.valueLengths[index] <= FRAME_BYTES + 1
+    return this.#placeholders !== undefined || records.valueLengths[index] <= FRAME_BYTES + MAX_VARINT_BYTES
   }
 
   /** Appends the rows of a record whose value has been opened. */
@@ -94,6 +102,7 @@ export class ChangeRows {
 
   endBatch(): void {
     this.#kafkaKey.endBatch()
+    this.#leanFormat?.endBatch()
   }
 
   #upsert(kind: number, input: Memory, records: Records, index: number): void {
@@ -123,7 +132,7 @@ export class ChangeRows {
   #readBefore(input: Memory, records: Records, index: number): boolean {
     this.#leniency.active = true
     try {
-      if (!this.#format?.readBefore?.()) return false
+      if (!this.#readOldValues(input, records, index)) return false
       this.#placeholders?.erase()
       this.#rows.readOutsideValue(input, records, index)
     } finally {
@@ -132,6 +141,21 @@ export class ChangeRows {
     if (firstAbsent(this.#keyColumns) === undefined) return true
     this.#rows.truncate(this.#rows.count)
     return false
+  }
+
+  /** A value that made an earlier record bad must not also stop the change that mends or deletes it. */
+  #readOldValues(input: Memory, records: Records, index: number): boolean {
+    try {
+      return this.#format?.readBefore?.() ?? false
+    } catch (error) {
+      if (!(error instanceof Rejection)) throw error
+    }
+    this.#rows.truncate(this.#rows.count)
+    const start = records.valueStarts[index]
+    this.#leanFormat?.open(input, start, start + records.valueLengths[index])
+    this.#leanFormat?.readBefore?.()
+    for (const { builder } of this.#dispensable) builder.appendAbsent()
+    return true
   }
 
   /** A delete with less than the row's sequence value would lose to the row, and so do nothing. */
@@ -178,6 +202,10 @@ function keyObstacle(roots: ColumnSpec[], sequenceFields: string[]): string | un
   const root = roots.find(({ from }) => from.kind === 'date' || from.kind === 'value')
   const source = root?.from.kind === 'date' ? "the time of the row's own record" : 'the whole value'
   return root && `the key column ${root.field.name} comes from ${source}, which a Kafka key does not give`
+}
+
+function among(columns: ColumnSpec[]): (column: PathColumn) => boolean {
+  return ({ name }) => columns.some(({ field }) => field.name === name)
 }
 
 function firstAbsent(columns: NamedBuilder[]): string | undefined {

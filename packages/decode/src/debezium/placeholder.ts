@@ -1,10 +1,14 @@
 // What Debezium sends for a large value that an update left alone and that the database's log therefore lacks.
 import { createHash } from 'node:crypto'
+import { isNested } from '@inlet/paimon/schema'
 import { BytesBuilder, FixedBuilder } from '../columns/atomic-builders.ts'
 import type { Builder } from '../columns/builder.ts'
+import { createBuilder } from '../columns/create-builder.ts'
 import { ListBuilder, StructBuilder } from '../columns/nested-builders.ts'
+import { Memory } from '../memory.ts'
 import type { PathColumn } from '../paths.ts'
 import { Rejection } from '../rejection.ts'
+import { createTextParser } from '../values/create-parser.ts'
 import { formatUuid } from '../values/uuid.ts'
 
 const TEXT = '__debezium_unavailable_value'
@@ -19,13 +23,15 @@ const SCALARS = [TEXT, BYTES.toString('base64'), BYTES.toString('hex'), nameBase
 const SPELLINGS = [
   ...SCALARS,
   ...SCALARS.map((scalar) => JSON.stringify([scalar])),
-  JSON.stringify([...BYTES]),
+  `[${BYTES.join()}]`,
+  `[${BYTES.join('.0,')}.0]`,
   JSON.stringify({ [TEXT]: TEXT })
 ]
 /** As stored, one character a byte. A binary column takes a JSON string for base64. */
 const STORED = new Set([...SPELLINGS, ...SCALARS.map((scalar) => Buffer.from(scalar, 'base64').toString('latin1'))])
 const IS_STORED_SIZE = new Uint8Array(256)
 for (const stored of STORED) IS_STORED_SIZE[stored.length] = 1
+const formsByList = new WeakMap<ListBuilder, Set<string>>()
 
 /** Looks at the last value of each column that could hold the placeholder. */
 export class Placeholders {
@@ -73,10 +79,27 @@ function endsWithPlaceholder(builder: Builder): boolean {
   const { child } = builder
   const size = builder.sizeOf(last)
   if (size === 1) return endsWithPlaceholder(child)
-  // An array of integers holds the placeholder's bytes, one an element.
-  const first = child.length - size
-  if (size !== BYTES.length || !(child instanceof FixedBuilder)) return false
-  return BYTES.every((byte, i) => child.identity(first + i).replace(/\0+$/, '') === String.fromCharCode(byte))
+  return size === BYTES.length && numberForms(builder).has(builder.identity(last))
+}
+
+/** An array of numbers or times holds the placeholder's bytes, one an element. These are the ways to store that. */
+function numberForms(list: ListBuilder): Set<string> {
+  let forms = formsByList.get(list)
+  if (forms) return forms
+  formsByList.set(list, (forms = new Set()))
+  const sample = createBuilder({ id: -1, name: 'sample', type: list.type })
+  const { type } = list.child
+  if (!(sample instanceof ListBuilder) || isNested(type) || type.kind === 'BLOB') return forms
+
+  const numbers = [...BYTES].map((byte) => new Memory(Buffer.from(String(byte))))
+  for (const unit of [undefined, 'us', 'ns'] as const) {
+    const parse = createTextParser(sample.child, unit)
+    sample.truncate(0)
+    if (numbers.some((number) => parse(number, 0, number.capacity) !== undefined)) continue
+    sample.endList()
+    forms.add(sample.identity(0))
+  }
+  return forms
 }
 
 /** Version 3 without a namespace, as Java makes it. */

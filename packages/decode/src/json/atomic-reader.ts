@@ -41,27 +41,39 @@ export class AtomicReader implements Reader {
     else if (kind === ESCAPED_STRING) {
       const length = unescape(input.bytes, start + 1, end - 1, unescaped)
       expected = length < 0 ? 'text without a lone surrogate' : this.#parseString(unescaped, 0, length, declared)
-    } else if (declared !== undefined && kind === OBJECT && this.#takesVariableScale(declared)) {
-      expected = this.#parseVariableScale(this.#scanner.parse(start, end))
-    } else {
-      const presumes = declared?.schemaless && kind === LITERAL && this.#unit === undefined
-      const logical = presumes ? presumedTime(this.#builder.type, input.bytes, start, end) : declared?.logical
+    } else if (this.#isBinary) {
       // `true` and `1234` would pass for base64.
-      expected = this.#isBinary ? BASE64 : this.#parse(input, start, end, logical)
-    }
+      expected = BASE64
+    } else if (declared === undefined) expected = this.#parse(input, start, end, undefined)
+    else expected = this.#parseDeclared(kind, start, end, declared)
     if (expected !== undefined) throw unexpected(expected, this.#scanner, start, end)
   }
 
   #parseString(source: Memory, start: number, end: number, declared: Declared | undefined): string | undefined {
-    const logical = declared?.schemaless
+    if (declared === undefined) return this.#parse(source, start, end, undefined)
+    return this.#parseDeclaredString(source, start, end, declared)
+  }
+
+  #parseDeclaredString(source: Memory, start: number, end: number, declared: Declared): string | undefined {
+    const logical = declared.schemaless
       ? presumedDecimal(this.#builder.type, source.bytes, start, end)
-      : declared?.logical
+      : declared.logical
     if (logical?.kind !== 'decimal' || this.#isBinary) return this.#parse(source, start, end, logical)
     return this.#parseConnectDecimal(source.bytes, start, end, logical.scale)
   }
 
+  /** Any value but a string. */
+  #parseDeclared(kind: number, start: number, end: number, declared: Declared): string | undefined {
+    const scanner = this.#scanner
+    const { input } = scanner
+    if (kind === OBJECT && this.#takesVariableScale(declared))
+      return this.#parseVariableScale(scanner.parse(start, end))
+    const presumes = declared.schemaless && kind === LITERAL && this.#unit === undefined
+    const logical = presumes ? presumedTime(this.#builder.type, input.bytes, start, end) : declared.logical
+    return this.#parse(input, start, end, logical)
+  }
+
   #takesVariableScale({ logical, schemaless }: Declared): boolean {
-    if (this.#isBinary) return false
     const isDeclared = logical?.kind === 'decimal'
     return isText(this.#builder.type) ? isDeclared && this.#isDebezium : isDeclared || schemaless === true
   }
