@@ -59,3 +59,13 @@ export function sequenceNumbers(origins: BigInt64Array, offsets: BigInt64Array, 
   }
   return origins
 }
+
+/** The record time that a number stands for. It is negative for a number below the base. */
+export function timeOfSequence(base: bigint, sequence: bigint): number {
+  return sequence < base ? -1 : Number((sequence - base) / BigInt(STEPS_PER_MILLI))
+}
+
+/** False where a later numbering shows that the record's timestamp was past the horizon. */
+export function hasCounted({ base, origin }: Numbering, offset: number, timestamp: number): boolean {
+  return timestamp <= timeOfSequence(base, origin + 2n * BigInt(offset))
+}

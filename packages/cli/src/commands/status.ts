@@ -1,3 +1,4 @@
+import { createSchemaRegistry } from '@inlet/decode'
 import { systemRuntime } from '@inlet/paimon'
 import { type TableStatus, tableStatus } from '@inlet/tiering'
 import { openLog } from '../sources.ts'
@@ -7,10 +8,11 @@ const UNITS = Object.entries({ d: 86_400_000, h: 3_600_000, min: 60_000, s: 1000
 
 export function statusCommand(configFile: string, { json = false }): Promise<void> {
   return withWarehouse(configFile, async ({ config, catalog }) => {
+    const registry = config.schemaRegistry && createSchemaRegistry(config.schemaRegistry)
     const tables = await Promise.all(
       config.tables.map((definition) => {
         const log = openLog(config, definition, { takeUnfinishedLine: false })
-        return tableStatus({ definition, catalog, log, runtime: systemRuntime }).finally(() => log.close())
+        return tableStatus({ definition, catalog, log, registry, runtime: systemRuntime }).finally(() => log.close())
       })
     )
     if (json) console.log(JSON.stringify({ tables }))
@@ -30,9 +32,11 @@ function describe(status: TableStatus): string {
     reason: status.reason,
     source: sourceError === null ? status.source : `${status.source} cannot be asked: ${sourceError}`,
     lag: [lag === null ? 'unknown' : `${lag} ${lag === 1 ? 'record' : 'records'}`, ...buckets].join('\n'),
-    'last commit': status.rows === null && !lastCommit ? null : `${commit} (freshness ${duration(status.freshnessMs)})`,
+    'last commit':
+      status.badRecords === null && !lastCommit ? null : `${commit} (freshness ${duration(status.freshnessMs)})`,
     watermark: status.watermark,
     rows: status.rows,
+    changes: status.storedChanges,
     'bad records': status.badRecords,
     epoch: status.epoch
   }

@@ -1,3 +1,4 @@
+import { createSchemaRegistry } from '@inlet/decode'
 import { parseTableName } from '@inlet/paimon'
 import { type Verification, type VerifyProgress, verifyTable } from '@inlet/tiering'
 import { openLog } from '../sources.ts'
@@ -10,11 +11,12 @@ const CLEAR_LINE = '\r\u001b[K'
 export async function verifyCommand(configFile: string, tableName: string): Promise<void> {
   const name = parseArgument(() => parseTableName(tableName))
   await withWarehouse(configFile, async ({ config, catalog }) => {
+    const registry = config.schemaRegistry && createSchemaRegistry(config.schemaRegistry)
     const definition = findDefinition(config, name)
     if (!definition) throw new UsageError(`${config.file} defines no table ${tableName}`)
     const log = openLog(config, definition, { takeUnfinishedLine: true })
     const onProgress = process.stderr.isTTY ? progressLine() : undefined
-    const result = await verifyTable({ definition, catalog, log, onProgress }).finally(() => {
+    const result = await verifyTable({ definition, catalog, log, registry, onProgress }).finally(() => {
       if (onProgress) process.stderr.write(CLEAR_LINE)
       return log.close()
     })
@@ -38,11 +40,13 @@ function describe(table: string, { snapshot, counts, findings, faults }: Verific
   const checked = counts && {
     files: counts.files,
     blobs: counts.blobs || undefined,
-    rows: counts.rows,
+    rows: counts.liveKeys ?? counts.rows,
+    'stored changes': counts.liveKeys === undefined ? undefined : counts.rows,
     'bad records': counts.badRecords,
     'records in the log': counts.records,
     'skipped for a null value': counts.skipped || undefined,
     'not compared, as the log has dropped them': counts.noLongerInLog || undefined,
+    'absent keys whose delete the log may have dropped': counts.undecidedKeys || undefined,
     'not compared, as they are from before a reset': counts.ofEarlierEpochs || undefined,
     'not compared, as they are from other writers': counts.ofOtherWriters || undefined
   }

@@ -4,7 +4,10 @@ const OFFSET_FAULTS = {
   altered: 'stored with other values than the log has',
   aborted: 'stored, though the log has an aborted record or a transaction marker there',
   'no-record': 'stored, though the log has a null value or no record there',
-  'out-of-range': 'stored, though the snapshot does not count that as tiered'
+  'out-of-range': 'stored, though the snapshot does not count that as tiered',
+  stale: 'replaces the row of its key, but the table shows an older one',
+  lost: 'the last change of its key, but the table shows no row',
+  undeleted: 'deletes its key, but the table shows a row'
 }
 
 export type OffsetFault = keyof typeof OFFSET_FAULTS

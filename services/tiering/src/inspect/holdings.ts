@@ -8,6 +8,7 @@ import {
   type Table,
   formatTableName,
   hasManifestFile,
+  isKeyed,
   liveFiles,
   netEntries,
   readManifestList,
@@ -31,7 +32,11 @@ export async function rowHoldings(
   state: State | undefined,
   findings: Findings
 ): Promise<Holding[]> {
-  return splitsOf(table, await countedFiles(table, snapshot, findings)).map((split) => ({
+  const files = await countedFiles(table, snapshot, findings)
+  // Each file by itself and unmerged. Its rows tell their own epochs, as compaction mixes them.
+  if (isKeyed(table.schema))
+    return files.map((main) => ({ table, split: { main, files: [main] }, mayBeCurrent: state !== undefined }))
+  return splitsOf(table, files).map((split) => ({
     table,
     split,
     mayBeCurrent: state !== undefined && epochOfSplit(state, split.main) === state.epochStarts.length

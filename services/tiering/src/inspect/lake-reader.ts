@@ -5,23 +5,28 @@ import {
   dataFilePath,
   datumReader,
   formatTableName,
+  isKeyed,
+  isRetraction,
   messageOf,
   readSplit
 } from '@inlet/paimon'
 import { BlobError, openBlobs, parseDescriptor } from '@inlet/paimon/blobs'
+import { KeyedFileCheck, checkedFields } from '@inlet/paimon/keyed-check'
 import { blobColumns } from '@inlet/paimon/schema'
 import { type State, resumeOffset } from '@inlet/progress'
 import type { Data, RecordBatch } from 'apache-arrow'
 import type { Findings } from './findings.ts'
 import { rowFingerprints } from './fingerprints.ts'
+import type { Generations } from './generations.ts'
 import { type Holding, isDamage } from './holdings.ts'
+import type { KeyChecker } from './key-checker.ts'
 import { statisticsCheck } from './statistics.ts'
-import { BAD_RECORD, ROW, type Tally } from './tally.ts'
+import { BAD_RECORD, RETRACTION, ROW, type Tally } from './tally.ts'
 
 export interface LakeCounts {
   files: number
   blobs: number
-  /** These two are of the current epoch. */
+  /** These two are of the current epoch. With a primary key, a row is any stored change. */
   rows: number
   badRecords: number
   /** Rows and bad records. */
@@ -32,8 +37,8 @@ export interface LakeCounts {
 
 export interface LakeOptions {
   main: Table
-  /** The columns that a row's fingerprint covers. */
-  compared: readonly string[]
+  generations: Generations
+  keys: KeyChecker | undefined
   state: State | undefined
   /** The errors table may be ahead of `state`, but not of this. */
   newest: State | undefined
@@ -54,19 +59,24 @@ export class LakeReader {
   async read(holding: Holding, pass: number): Promise<void> {
     if (pass > 0 && !this.#passes.get(holding)?.has(pass)) return
     const { table, split } = holding
-    const { fields } = table.schema
+    const hasKey = isKeyed(table.schema)
+    const fields = hasKey ? checkedFields(table.schema) : table.schema.fields
     try {
       if (pass === 0) await this.#checkSizes(holding)
       const strayColumn = pass === 0 ? await statisticsCheck(table, split) : undefined
+      const keyedCheck = pass === 0 && hasKey ? new KeyedFileCheck(table.schema, split.main) : undefined
       let stray: string | undefined
       for await (const batch of readSplit(table, split, fields)) {
         this.#addToTally(holding, batch, pass)
         stray ??= strayColumn?.(batch)
+        keyedCheck?.add(batch)
+        if (pass === 0 && hasKey) this.#options.keys?.addStored(batch)
         if (pass === 0) await this.#checkBlobs(table, batch)
       }
-      if (stray === undefined) return
+      const faults = keyedCheck?.faults() ?? []
+      if (stray !== undefined) faults.push(`has values of ${JSON.stringify(stray)} that its statistics rule out`)
       const file = table.store.locate(dataFilePath(table, split.main, split.main.file.name))
-      this.#options.findings.add('file', `${file} has values of ${JSON.stringify(stray)} that its statistics rule out`)
+      for (const fault of faults) this.#options.findings.add('file', `${file} ${fault}`)
     } catch (error) {
       if (!isDamage(error)) throw error
       if (pass === 0) this.#options.findings.add('file', messageOf(error))
@@ -85,17 +95,18 @@ export class LakeReader {
   }
 
   #addToTally(holding: Holding, batch: RecordBatch, pass: number): void {
-    const { main, compared, state, tally, findings } = this.#options
+    const { main, generations, state, tally, findings } = this.#options
     const isRows = holding.table === main
     const named = (name: string) => columnOf(holding.table, batch, name)
     const numbers = (name: string) => datumReader(named(name).field.type, named(name).data)
     const [bucketAt, offsetAt] = (isRows ? ['__bucket', '__offset'] : ['bucket', 'offset']).map(numbers)
     const epochAt = isRows ? undefined : numbers('epoch')
-    const columns = (isRows ? compared : ['value']).map(named)
-    const fingerprintAt = rowFingerprints(
-      columns.map(({ field }) => field.type),
-      columns.map(({ data }) => data)
-    )
+    const columns = batch.data.children
+    const generationAt = isRows ? generations.ofStored(holding.split, columns) : () => 0
+    const fingerprintAt = isRows
+      ? generations.fingerprints(columns)
+      : rowFingerprints([named('value').field.type], [named('value').data])
+    const changes = isKeyed(holding.table.schema) ? changeReader(columns, state) : undefined
     const counts = pass === 0 ? this.counts : { ...this.counts }
     const passes = this.#passes.get(holding) ?? new Set<number>()
     this.#passes.set(holding, passes)
@@ -104,7 +115,8 @@ export class LakeReader {
       const [bucket, offset] = [Number(bucketAt(row) ?? NaN), Number(offsetAt(row) ?? NaN)]
       const epochsAgo = epochAt && state ? state.epoch.number - Number(epochAt(row)) : 0
       if (Number.isNaN(bucket + offset)) counts.ofOtherWriters++
-      else if (!holding.mayBeCurrent || epochsAgo > 0) counts.ofEarlierEpochs++
+      else if (!holding.mayBeCurrent || epochsAgo > 0 || changes?.isEarlier(row, bucket, offset))
+        counts.ofEarlierEpochs++
       else if (epochsAgo === 0) {
         const own = tally.passOf(bucket, offset)
         if (own === undefined) {
@@ -114,8 +126,11 @@ export class LakeReader {
         }
         if (isRows) counts.rows++
         else counts.badRecords++
-        if (own === pass) tally.add(bucket, offset, isRows ? ROW : BAD_RECORD, fingerprintAt(row))
-        else passes.add(own)
+        if (own === pass) {
+          const holder = changes?.holderAt(row) ?? (isRows ? ROW : BAD_RECORD)
+          const generation = generationAt(row)
+          tally.add(bucket, offset, holder, fingerprintAt(row, generation), generation)
+        } else passes.add(own)
       }
     }
   }
@@ -151,6 +166,20 @@ export class LakeReader {
       if (!(error instanceof BlobError) || error.code === 'UNAVAILABLE') throw error
       this.#options.findings.add('file', error.message)
     }
+  }
+}
+
+/** For the columns of `checkedFields`. */
+function changeReader(columns: readonly Data[], state: State | undefined) {
+  const numbers = columns[columns.length - 2].values as BigInt64Array
+  const kinds = columns[columns.length - 1].values as Int8Array
+  const base = state?.sequenceBase ?? 0n
+  const wasReset = (state?.epoch.number ?? 0) > 1
+  return {
+    holderAt: (row: number) => (isRetraction(kinds[row]) ? RETRACTION : ROW),
+    // A reset that only skips records leaves the numbering as it is.
+    isEarlier: (row: number, bucket: number, offset: number) =>
+      numbers[row] < base || (wasReset && offset < (state?.buckets.at(bucket)?.firstOffset ?? 0))
   }
 }
 

@@ -1,24 +1,22 @@
 import type { TableDefinition } from '@inlet/config'
-import { type Decoder, createDecoder, systemColumns } from '@inlet/decode'
 import { type Chunk, type Log, LogError } from '@inlet/log'
 import { type Records, openPayload } from '@inlet/log/records'
-import type { Findings } from './findings.ts'
-import { bytesFingerprint, rowFingerprints } from './fingerprints.ts'
-import { BAD_RECORD, ROW, type Sheet } from './tally.ts'
+import type { Findings, OffsetFault } from './findings.ts'
+import { bytesFingerprint } from './fingerprints.ts'
+import type { KeyChecker } from './key-checker.ts'
+import type { Outcome, Replay } from './replay.ts'
+import { BAD_RECORD, DOUBLED, RETRACTION, ROW, type Sheet } from './tally.ts'
 
 const POLL = { maxBytes: 4 * 1024 * 1024, maxWaitMs: 500 }
 const OPEN = { targetBytes: 8 * 1024 * 1024, maxRecords: 65_536 }
-const SYSTEM_COLUMN_COUNT = 3
 
-/** The columns that must come out the same whenever a record is decoded. */
-export function comparedColumns({ columns, source }: TableDefinition): string[] {
-  // A line's timestamp is the time at which it was read.
-  const hasTimestamps = 'topic' in source
-  const repeatable = columns.filter(
-    ({ field, from }) =>
-      field.type.kind !== 'BLOB' && (hasTimestamps || from.kind !== 'date' || from.column !== '__timestamp')
-  )
-  return [...repeatable.map(({ field }) => field.name), ...(hasTimestamps ? ['__timestamp'] : [])]
+export interface LogCheckOptions {
+  definition: TableDefinition
+  log: Log
+  replay: Replay
+  /** Set for a table with a primary key. */
+  keys: KeyChecker | undefined
+  findings: Findings
 }
 
 /** Reads the log again, and compares each record with what the tables hold at its offset. */
@@ -34,19 +32,15 @@ export class LogChecker {
   readonly #definition: TableDefinition
   readonly #log: Log
   readonly #findings: Findings
-  readonly #decoder: Decoder
-  readonly #comparedIndexes: number[]
+  readonly #replay: Replay
+  readonly #keys: KeyChecker | undefined
 
-  constructor(definition: TableDefinition, log: Log, findings: Findings) {
-    const { source, columns, spec } = definition
+  constructor({ definition, log, replay, keys, findings }: LogCheckOptions) {
     this.#definition = definition
     this.#log = log
     this.#findings = findings
-    // The limits may have been others when a record was tiered, and a bad record is in order either way.
-    this.#decoder = createDecoder({ format: source.format, columns, unknownFields: 'ignore', maxRecordBytes: Infinity })
-    this.#comparedIndexes = comparedColumns(definition).map((name) =>
-      spec.fields.findIndex((field) => field.name === name)
-    )
+    this.#replay = replay
+    this.#keys = keys
   }
 
   /** `ends` says, per log bucket, how far the log reaches. `onStep` is told how many more offsets are done. */
@@ -81,6 +75,7 @@ export class LogChecker {
         if (error.code !== 'GAP') throw error
         forEachHeld(sheets[bucket], next[bucket], offset, () => this.counts.noLongerInLog++)
         advance(bucket, offset)
+        this.#keys?.noteGap(bucket)
       } finally {
         await reader.close()
       }
@@ -93,12 +88,15 @@ export class LogChecker {
     for (const [start, end] of excluded)
       forEachHeld(sheet, Math.max(from, start), end, (offset) => this.#findings.addOffset('aborted', bucket, offset))
 
+    let found = excluded.reduce((sum, [start, end]) => sum + Math.max(0, end - Math.max(from, start)), 0)
     for (let { payload } = chunk; payload && payload.firstOffset < sheet.to;) {
       const { records, rest } = await openPayload(payload, { ...OPEN, maxBatchBytes: source.maxBatchBytes })
-      this.#checkRecords(bucket, records, sheet)
+      await this.#checkRecords(bucket, records, sheet)
+      found += records.count
       payload = rest
     }
 
+    if ('topic' in source && found < Math.min(sheet.to, chunk.next.offset) - from) this.#keys?.noteGap(bucket)
     forEachHeld(sheet, from, chunk.next.offset, (offset) => {
       if ('topic' in source) this.counts.noLongerInLog++
       else this.#findings.addOffset('no-record', bucket, offset)
@@ -106,36 +104,42 @@ export class LogChecker {
   }
 
   /** Takes each record's offset off the sheet. */
-  #checkRecords(bucket: number, records: Records, { from, to, holders, fingerprints }: Sheet): void {
-    const { fields } = this.#definition.spec
-    const { columns, rowCount, recordIndexes, bad } = this.#decoder.decode(records)
-    const all = [...columns, ...systemColumns(fields.slice(-SYSTEM_COLUMN_COUNT), bucket, records, recordIndexes)]
-    const fingerprintAt = rowFingerprints(
-      this.#comparedIndexes.map((index) => fields[index].type),
-      this.#comparedIndexes.map((index) => all[index])
-    )
-
-    for (let index = 0, rows = 0, bads = 0; index < records.count && records.offsets[index] < to; index++) {
+  async #checkRecords(bucket: number, records: Records, sheet: Sheet): Promise<void> {
+    const { from, to, holders, rows, retractions } = sheet
+    const outcomeAt = await this.#replay.decode(bucket, records)
+    for (let index = 0; index < records.count && records.offsets[index] < to; index++) {
       const offset = records.offsets[index]
-      const row = rows < rowCount && recordIndexes[rows] === index ? rows++ : undefined
-      const isBad = bad.at(bads)?.index === index
-      if (isBad) bads++
-      const [holder, stored] = [holders[offset - from], fingerprints[offset - from]]
-      holders[offset - from] = 0
+      const at = offset - from
+      const holder = holders[at]
+      holders[at] = 0
       this.counts.records++
 
-      if (row === undefined && !isBad && holder !== BAD_RECORD) {
-        this.counts.skipped++
-        if (holder !== 0) this.#findings.addOffset('no-record', bucket, offset)
-      } else if (holder === 0) {
-        this.#findings.addOffset('missing', bucket, offset)
-      } else if (holder === ROW) {
-        if (row === undefined || stored !== fingerprintAt(row)) this.#findings.addOffset('altered', bucket, offset)
-      } else if (holder === BAD_RECORD) {
+      if (holder === BAD_RECORD) {
         const logged = bytesFingerprint(records.bytes, records.valueStarts[index], records.valueLengths[index])
-        if (stored !== logged) this.#findings.addOffset('altered', bucket, offset)
+        if (rows.fingerprints[at] !== logged) this.#findings.addOffset('altered', bucket, offset)
+        continue
       }
+      const generation = holder === 0 ? 0 : (holder === RETRACTION ? retractions : rows).generations[at]
+      const outcome = outcomeAt(index, generation)
+      const fault = this.#faultOf(outcome, holder, sheet, at)
+      if (fault) this.#findings.addOffset(fault, bucket, offset)
+      if (outcome === 'skipped') this.counts.skipped++
+      else if (outcome !== 'bad') this.#keys?.addLogged(bucket, offset, records.timestamps[index], outcome)
     }
+  }
+
+  #faultOf(outcome: Outcome, holder: number, sheet: Sheet, at: number): OffsetFault | undefined {
+    if (outcome === 'skipped') return holder === 0 ? undefined : 'no-record'
+    // A change may be gone because a later one replaced it, which only its key can tell.
+    if (holder === 0) return this.#keys && outcome !== 'bad' ? undefined : 'missing'
+    if (holder === DOUBLED) return undefined
+    if (outcome === 'bad') return 'altered'
+    const differs = (row: number | undefined, { fingerprints, generations }: Sheet['rows']) =>
+      row === undefined || fingerprints[at] !== outcome.batch.fingerprintAt(row, generations[at])
+    const isAltered =
+      ((holder & ROW) !== 0 && differs(outcome.row, sheet.rows)) ||
+      ((holder & RETRACTION) !== 0 && differs(outcome.retraction, sheet.retractions))
+    return isAltered ? 'altered' : undefined
   }
 }
 

@@ -1,4 +1,5 @@
 import type { TableDefinition } from '@inlet/config'
+import type { SchemaRegistry } from '@inlet/decode'
 import { type Log, type LogDescription, LogError } from '@inlet/log'
 import {
   type Catalog,
@@ -7,6 +8,7 @@ import {
   type Snapshot,
   type Table,
   formatTableName,
+  isKeyed,
   liveFiles,
   messageOf,
   splitsOf,
@@ -16,7 +18,8 @@ import { ProgressError } from '@inlet/progress'
 import { within } from '../alarm.ts'
 import { formatWatermark } from '../commit-log.ts'
 import { StopError, explainStop } from '../faults.ts'
-import { assertResumable, firstStartPoint, recordedStartPoint } from '../start-point.ts'
+import { type StartPoint, assertResumable, firstStartPoint, recordedStartPoint } from '../start-point.ts'
+import { badRecordAt } from './next-record.ts'
 import { type Stored, assertAdoptable, findErrorsTable, pin } from './stored.ts'
 
 const PATIENCE_MS = 15_000
@@ -37,7 +40,10 @@ export interface TableStatus {
   watermark: string | null
   lastCommit: { snapshot: number; time: string; ageMs: number } | null
   freshnessMs: number
+  /** Null with a primary key, where only a merge of all files could count them. */
   rows: number | null
+  /** With a primary key: the changes that its files hold, replaced ones and deletes included. */
+  storedChanges: number | null
   badRecords: number | null
   epoch: number | null
 }
@@ -46,6 +52,8 @@ interface Context {
   definition: TableDefinition
   catalog: Catalog
   log: Log
+  /** For the Avro formats. */
+  registry?: SchemaRegistry
   runtime: Runtime
 }
 
@@ -64,6 +72,7 @@ export async function tableStatus(context: Context): Promise<TableStatus> {
     lastCommit: null,
     freshnessMs: definition.freshnessMs,
     rows: null,
+    storedChanges: null,
     badRecords: null,
     epoch: null
   }
@@ -81,8 +90,21 @@ export async function tableStatus(context: Context): Promise<TableStatus> {
       if (stored.progress && error instanceof LogError && error.code === 'SOURCE_MISSING') throw error
       status.sourceError = messageOf(error)
     })
-    if (found) await inTime('the warehouse or the source', readLag(context, status, stored, found))
+    const start = found && (await inTime('the warehouse or the source', readLag(context, status, stored, found)))
     if (stored.table) await inTime('the warehouse', assertAdoptable(stored.table, definition.spec))
+    if (start && stored.table && definition.enabled && definition.onError === 'fail') {
+      const lagging = status.buckets.flatMap(({ bucket, end, lag }) => (end && lag ? [[bucket, end] as const] : []))
+      const asking = badRecordAt({ ...context, table: stored.table }, start, new Map(lagging))
+      const stop = await inTime(log.name, asking).catch((error: unknown) => {
+        // Workers may have gone on since the table was read, and retention after them.
+        if (needsHelp(error) && !(error instanceof LogError && error.code === 'GAP')) throw error
+        status.sourceError = messageOf(error)
+      })
+      if (stop) {
+        status.state = 'stopped'
+        status.reason = explainStop(stop, status.table, stored.progress ? [] : start.positions)
+      }
+    }
   } catch (error) {
     status.state = needsHelp(error) ? 'stopped' : 'unknown'
     status.reason = explainStop(error, status.table)
@@ -108,7 +130,7 @@ async function readLake(context: Context, status: TableStatus): Promise<Partial<
   } else if (definition.enabled) status.state = 'never-tiered'
 
   status.watermark = formatWatermark(head?.watermark) ?? null
-  status.rows = table && head ? await rowCount(table, head) : 0
+  status[isKeyed(definition.spec) ? 'storedChanges' : 'rows'] = table && head ? await rowCount(table, head) : 0
   const errors = await findErrorsTable(catalog, definition.name)
   status.badRecords = (await errors?.snapshots.latest())?.totalRecordCount ?? 0
   return { table, progress }
@@ -117,15 +139,18 @@ async function readLake(context: Context, status: TableStatus): Promise<Partial<
 /** A snapshot's own count takes in the rows of each blob file too. */
 async function rowCount(table: Table, snapshot: Snapshot): Promise<number> {
   if (snapshot.totalRecordCount !== undefined && !tracksRows(table.schema)) return snapshot.totalRecordCount
-  return splitsOf(table, await liveFiles(table, snapshot)).reduce((sum, { main }) => sum + main.file.rowCount, 0)
+  const files = await liveFiles(table, snapshot)
+  const counted = tracksRows(table.schema) ? splitsOf(table, files).map(({ main }) => main) : files
+  return counted.reduce((sum, { file }) => sum + file.rowCount, 0)
 }
 
+/** Gives the point that the lag counts from, unless the table has since left it behind. */
 async function readLag(
   { definition, catalog, log, runtime }: Context,
   status: TableStatus,
   { table, progress }: Partial<Stored> & { table?: Table },
   found: LogDescription
-): Promise<void> {
+): Promise<StartPoint | undefined> {
   const start = progress
     ? recordedStartPoint(progress.state)
     : await firstStartPoint(log, found, definition.source.start, runtime)
@@ -139,10 +164,12 @@ async function readLag(
 
   try {
     assertResumable(log, found, start, { checkEnds: true })
+    return start
   } catch (error) {
     // Workers may have kept ahead of retention since the table was read.
     const newest = table && (await pin(catalog, table)).progress
     if (!newest || newest.snapshot.id === progress?.snapshot.id) throw error
     assertResumable(log, found, recordedStartPoint(newest.state), { checkEnds: false })
+    return undefined
   }
 }

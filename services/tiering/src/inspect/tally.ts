@@ -7,13 +7,24 @@ export interface Span {
 export const ROW = 1
 export const BAD_RECORD = 2
 export const DOUBLED = 3
-export type Holder = typeof ROW | typeof BAD_RECORD
+/** A flag beside the others, since one change can take a key away and put a row. */
+export const RETRACTION = 4
+export type Holder = typeof ROW | typeof BAD_RECORD | typeof RETRACTION
+
+/** What is kept of the rows, or of the retractions. */
+interface Prints {
+  fingerprints: Int32Array
+  /** The columns that each fingerprint covers: see generations.ts. */
+  generations: Uint16Array
+}
 
 /** What is stored for each offset of one span, indexed from its start. */
 export interface Sheet extends Span {
   /** 0 where nothing is. */
   holders: Uint8Array
-  fingerprints: Int32Array
+  /** Bad records count as rows here. */
+  rows: Prints
+  retractions: Prints
 }
 
 /**
@@ -26,16 +37,17 @@ export class Tally {
   /** Indexed by log bucket. */
   sheets: Sheet[] = []
   readonly #widths: number[]
-  readonly #memory: Pick<Sheet, 'holders' | 'fingerprints'>[]
+  readonly #memory: Omit<Sheet, keyof Span>[]
 
-  constructor(spans: readonly Span[], offsetsAtOnce: number) {
+  constructor(spans: readonly Span[], offsetsAtOnce: number, { hasRetractions }: { hasRetractions: boolean }) {
     const total = spans.reduce((sum, { from, to }) => sum + to - from, 0)
     this.spans = spans
     this.passCount = Math.max(1, Math.ceil(total / offsetsAtOnce))
     this.#widths = spans.map(({ from, to }) => Math.ceil((to - from) / this.passCount))
     this.#memory = this.#widths.map((width) => ({
       holders: new Uint8Array(width),
-      fingerprints: new Int32Array(width)
+      rows: printsOf(width),
+      retractions: printsOf(hasRetractions ? width : 0)
     }))
   }
 
@@ -55,9 +67,17 @@ export class Tally {
   }
 
   /** For an offset of the current pass. */
-  add(bucket: number, offset: number, holder: Holder, fingerprint: number): void {
-    const { from, holders, fingerprints } = this.sheets[bucket]
-    holders[offset - from] = holders[offset - from] === 0 ? holder : DOUBLED
-    fingerprints[offset - from] = fingerprint
+  add(bucket: number, offset: number, holder: Holder, fingerprint: number, generation: number): void {
+    const { from, holders, rows, retractions } = this.sheets[bucket]
+    const at = offset - from
+    const isOtherHalf = (holders[at] | holder) === (ROW | RETRACTION) && (holders[at] & holder) === 0
+    holders[at] = holders[at] === 0 || isOtherHalf ? holders[at] | holder : DOUBLED
+    const prints = holder === RETRACTION ? retractions : rows
+    prints.fingerprints[at] = fingerprint
+    prints.generations[at] = generation
   }
+}
+
+function printsOf(width: number): Prints {
+  return { fingerprints: new Int32Array(width), generations: new Uint16Array(width) }
 }

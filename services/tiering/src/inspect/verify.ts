@@ -1,16 +1,21 @@
 import type { TableDefinition } from '@inlet/config'
+import type { SchemaRegistry } from '@inlet/decode'
 import type { Log } from '@inlet/log'
-import { type Catalog, PaimonError, type Table, formatTableName, messageOf } from '@inlet/paimon'
+import { type Catalog, PaimonError, type Table, formatTableName, isKeyed, messageOf } from '@inlet/paimon'
 import type { State } from '@inlet/progress'
 import { type Finding, Findings } from './findings.ts'
+import { Generations } from './generations.ts'
 import { errorHoldings, isDamage, rowHoldings } from './holdings.ts'
+import { KeyChecker, type KeyCounts } from './key-checker.ts'
 import { type LakeCounts, LakeReader } from './lake-reader.ts'
-import { LogChecker, comparedColumns } from './log-checker.ts'
+import { LogChecker } from './log-checker.ts'
+import { Replay } from './replay.ts'
 import { assertAdoptable, pin } from './stored.ts'
 import { DOUBLED, Tally } from './tally.ts'
 
-/** At five bytes each. */
+/** At seven bytes each, or thirteen with a primary key. */
 const OFFSETS_AT_ONCE = 2 ** 24
+const KEYS_AT_ONCE = 2 ** 20
 
 export interface VerifyProgress {
   files: { done: number; total: number }
@@ -21,15 +26,18 @@ export interface VerifyOptions {
   definition: TableDefinition
   catalog: Catalog
   log: Log
+  /** For the Avro formats. */
+  registry?: SchemaRegistry
   onProgress?: (progress: VerifyProgress) => void
   offsetsAtOnce?: number
+  keysAtOnce?: number
 }
 
 export interface Verification {
   /** Absent for a table without snapshots. */
   snapshot?: number
   /** Absent when damage hides even which files the table has. */
-  counts?: LakeCounts & LogChecker['counts']
+  counts?: LakeCounts & LogChecker['counts'] & Partial<KeyCounts>
   /** The first few of each kind. None means that the table is sound. */
   findings: Finding[]
   /** How many files or offsets are at fault in all. */
@@ -61,13 +69,16 @@ export async function verifyTable(options: VerifyOptions): Promise<Verification>
 }
 
 async function inspect(
-  { definition, catalog, log, onProgress, offsetsAtOnce = OFFSETS_AT_ONCE }: VerifyOptions,
-  table: Table,
+  options: VerifyOptions,
+  opened: Table,
   findings: Findings,
   result: Pick<Verification, 'snapshot' | 'counts'>
 ): Promise<void> {
-  const { head, progress } = await pin(catalog, table)
+  const { definition, catalog, log, onProgress, offsetsAtOnce = OFFSETS_AT_ONCE, keysAtOnce = KEYS_AT_ONCE } = options
+  const { head, progress } = await pin(catalog, opened)
   if (!head) return
+  // A worker may have added a column since the table was opened.
+  const table = (head.schemaId > opened.schema.id ? await catalog.findTable(opened.name) : undefined) ?? opened
   result.snapshot = head.id
   const state = progress?.state
   const errors = state && (await errorHoldings(catalog, table, state, findings))
@@ -75,30 +86,51 @@ async function inspect(
   const ends = state ? await comparableEnds(log, state, findings) : []
 
   const spans = state?.buckets.map(({ firstOffset, position }) => ({ from: firstOffset, to: position.offset })) ?? []
-  const tally = new Tally(spans, offsetsAtOnce)
-  const compared = comparedColumns(definition)
-  const lake = new LakeReader({ main: table, compared, state, newest: errors?.newest, tally, findings })
-  const checker = new LogChecker(definition, log, findings)
-  const files = { done: 0, total: holdings.length }
-  const offsets = { done: 0, total: spans.reduce((sum, { from, to }) => sum + to - from, 0) }
-  const step = (counter: typeof files, count: number) => {
-    counter.done += count
-    onProgress?.({ files, offsets })
+  const hasKey = isKeyed(table.schema)
+  const tally = new Tally(spans, offsetsAtOnce, { hasRetractions: hasKey })
+  const generations = await Generations.of(table, definition)
+  const replay = new Replay(definition, table.schema, generations, options.registry)
+  const isCompacted = holdings.some(({ split }) => split.main.file.source === 'compact' || split.main.file.level > 0)
+  const hasTimes = 'topic' in definition.source
+  const keys = hasKey ? new KeyChecker({ spec: table.schema, state, hasTimes, isCompacted, keysAtOnce }) : undefined
+
+  async function compare(found: Findings) {
+    const lake = new LakeReader({
+      main: table,
+      generations,
+      keys,
+      state,
+      newest: errors?.newest,
+      tally,
+      findings: found
+    })
+    const checker = new LogChecker({ definition, log, replay, keys, findings: found })
+    const files = { done: 0, total: holdings.length }
+    const offsets = { done: 0, total: spans.reduce((sum, { from, to }) => sum + to - from, 0) }
+    const step = (counter: typeof files, count: number) => {
+      counter.done += count
+      onProgress?.({ files, offsets })
+    }
+
+    for (let pass = 0; pass < tally.passCount; pass++) {
+      tally.begin(pass)
+      for (const holding of holdings) {
+        await lake.read(holding, pass)
+        if (pass === 0) step(files, 1)
+      }
+      tally.sheets.forEach(({ from, holders }, bucket) => {
+        for (let at = holders.indexOf(DOUBLED); at >= 0; at = holders.indexOf(DOUBLED, at + 1))
+          found.addOffset('doubled', bucket, from + at)
+      })
+      if (state) await checker.check(state.epoch.sourceId, tally.sheets, ends, (count) => step(offsets, count))
+    }
+    return { ...lake.counts, ...checker.counts }
   }
 
-  for (let pass = 0; pass < tally.passCount; pass++) {
-    tally.begin(pass)
-    for (const holding of holdings) {
-      await lake.read(holding, pass)
-      if (pass === 0) step(files, 1)
-    }
-    tally.sheets.forEach(({ from, holders }, bucket) => {
-      for (let at = holders.indexOf(DOUBLED); at >= 0; at = holders.indexOf(DOUBLED, at + 1))
-        findings.addOffset('doubled', bucket, from + at)
-    })
-    if (state) await checker.check(state.epoch.sourceId, tally.sheets, ends, (count) => step(offsets, count))
-  }
-  result.counts = { ...lake.counts, ...checker.counts }
+  const counts = await compare(findings)
+  // Further rounds are for the keys alone. All else that they find is known.
+  while (keys?.endRound(findings)) await compare(new Findings())
+  result.counts = { ...counts, ...keys?.counts }
 }
 
 /** Per log bucket, how far the log can be read for comparison. Short of the resume point, that is a finding. */
