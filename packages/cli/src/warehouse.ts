@@ -1,4 +1,4 @@
-import { type Config, type TableDefinition, loadConfig } from '@inlet/config'
+import { type Config, type TableDefinition, loadConfig, userFields } from '@inlet/config'
 import { type Catalog, type TableName, fileCatalog, formatTableName } from '@inlet/paimon'
 import { type Store, openStore } from '@inlet/storage'
 
@@ -16,6 +16,12 @@ export async function withWarehouse(configFile: string, use: (warehouse: Warehou
   } finally {
     store.close()
   }
+}
+
+/** A definition that leaves its columns out gets those of the stored table, if there is one. */
+export async function completed(definition: TableDefinition, catalog: Catalog): Promise<TableDefinition> {
+  const table = definition.withFields && (await catalog.findTable(definition.name))
+  return (table && definition.withFields?.(userFields(table.schema))) ?? definition
 }
 
 export function findDefinition(config: Config, name: TableName): TableDefinition | undefined {

@@ -38,7 +38,6 @@ export function readBlobs(
 ): BlobAccess {
   const block = entry?.block(['allow', 'max-size', 'timeout', 'deadline', 'concurrency'])
   const columns = blobColumns(spec)
-  if (entry && columns.length === 0) entry.report('the table has no BLOB column')
 
   const own = readStores(options.storeEntries, '')
   const stores: BlobStores = { ...(s3 && { s3 }), ...own }

@@ -12,7 +12,13 @@ export const SYSTEM_FIELDS: readonly Field[] = [
   { id: -1, name: '__timestamp', type: parseType('TIMESTAMP(3) WITH LOCAL TIME ZONE') }
 ]
 
-const RESERVED_NAMES = [...SYSTEM_FIELDS.map(({ name }) => name), '_change_type', '_log_offset', '_commit_timestamp']
+/** In any letter case. */
+export const RESERVED_NAMES: readonly string[] = [
+  ...SYSTEM_FIELDS.map(({ name }) => name),
+  '_change_type',
+  '_log_offset',
+  '_commit_timestamp'
+]
 
 /** Stands in for a type that could not be read. It is legal as any kind of key, so it causes no further problem. */
 const UNREAD_TYPE = parseType('BIGINT')
@@ -29,6 +35,11 @@ export function readColumns(entry: Entry, format: SourceDefinition['format']): C
   const columns = [...(members ?? [])].map(([name, member]) => readColumn(name, member, format))
   for (const column of columns) checkDate(column, columns)
   return columns
+}
+
+/** A column that the file does not list, and that reads the key of its own name. Its problems are put on `entry`. */
+export function unlistedColumn(field: Field, entry: Entry): Column {
+  return { definition: { field, from: { kind: 'path', path: [field.name] } }, entry }
 }
 
 /** The field that a `date()` or a watermark names. Undefined when it has a problem, here or of its own. */

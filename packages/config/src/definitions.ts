@@ -81,7 +81,7 @@ export interface TableDefinition {
   name: TableName
   enabled: boolean
   source: SourceDefinition
-  /** The user's columns, in order. */
+  /** The user's columns, in the file's order. The table may have more, and in another order. */
   columns: ColumnDefinition[]
   /** The Paimon table: the user's columns, then the three system columns, with the options to store. */
   spec: TableSpec
@@ -90,5 +90,10 @@ export interface TableDefinition {
   blobs: BlobAccess
   freshnessMs: number
   onError: 'dead-letter' | 'fail'
-  unknownFields: 'ignore' | 'error'
+  unknownFields: 'ignore' | 'error' | 'add'
+  /**
+   * Set when the columns are left to a writer's schema. Then `columns` is empty and `spec` makes no table. This gives
+   * the whole definition, or throws a `ConfigError` for keys and options that do not fit the fields.
+   */
+  withFields?: (fields: readonly Field[]) => TableDefinition
 }

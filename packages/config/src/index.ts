@@ -1,5 +1,5 @@
-export { SYSTEM_FIELDS } from './columns.ts'
+export { RESERVED_NAMES, SYSTEM_FIELDS } from './columns.ts'
 export { ConfigError } from './config-error.ts'
-export { decoderSpecOf } from './decoder-spec.ts'
+export { decoderSpecOf, userFields } from './decoder-spec.ts'
 export type * from './definitions.ts'
-export { loadConfig } from './load-config.ts'
+export { loadConfig, parseConfig } from './load-config.ts'

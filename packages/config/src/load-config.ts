@@ -8,6 +8,7 @@ import type { Config } from './definitions.ts'
 import { Entry } from './entry.ts'
 import { fileText } from './file-text.ts'
 import { readServer } from './server.ts'
+import type { Surroundings } from './source.ts'
 import { readTables } from './tables.ts'
 import { choice, duration, size, text } from './values.ts'
 import type { Environment } from './variables.ts'
@@ -22,18 +23,26 @@ export async function loadConfig(file: string, env: Environment = process.env): 
   const bytes = await readFile(file).catch((error: unknown) => {
     throw new ConfigError(file, [{ message: `cannot read the file: ${readFailure(error)}` }])
   })
+  return parseConfig(bytes, file, env)
+}
+
+/** As `loadConfig`, for what the file would hold. */
+export function parseConfig(bytes: Buffer, file: string, env: Environment = process.env): Config {
   const problems: ConfigProblem[] = []
   const source = fileText(bytes, problems)
   const yaml = source === undefined ? undefined : parseYaml(source, problems)
   if (yaml === undefined) throw new ConfigError(file, problems)
 
+  const checked = <T>(read: () => T): T => {
+    const result = read()
+    if (problems.length > 0) throw new ConfigError(file, problems.splice(0))
+    return result
+  }
   const root = new Entry({ ...yaml, env, problems }, { node: yaml.document.contents, line: 1 }, '')
-  const config = readConfig(root, resolve(file))
-  if (problems.length > 0) throw new ConfigError(file, problems)
-  return config
+  return checked(() => readConfig(root, resolve(file), checked))
 }
 
-function readConfig(root: Entry, file: string): Config {
+function readConfig(root: Entry, file: string, later: Surroundings['later']): Config {
   const directory = dirname(file)
   const block = root.block(
     [
@@ -84,7 +93,8 @@ function readConfig(root: Entry, file: string): Config {
           hasKafka: kafka !== undefined,
           hasRegistry: registry !== undefined,
           warehouse: location,
-          s3
+          s3,
+          later
         })
       : []
   }

@@ -12,6 +12,8 @@ export interface Surroundings {
   hasRegistry: boolean
   warehouse: string
   s3: S3Config | undefined
+  /** For a reading that is done after loading. Throws a `ConfigError` if it reports any problem. */
+  later: <T>(read: () => T) => T
 }
 
 const formatName = choice(['json', 'raw', 'avro', 'debezium-json', 'debezium-avro'])

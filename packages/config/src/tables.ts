@@ -1,7 +1,8 @@
 import {
+  type Field,
   PaimonError,
+  type SpecProblem,
   type TableName,
-  type TableSpec,
   blobColumns,
   describeProblem,
   parseTableName,
@@ -9,7 +10,7 @@ import {
   withBlobColumns
 } from '@inlet/paimon/schema'
 import { readBlobs } from './blobs.ts'
-import { type Column, SYSTEM_FIELDS, readColumns } from './columns.ts'
+import { type Column, SYSTEM_FIELDS, readColumns, unlistedColumn } from './columns.ts'
 import type { TableDefinition } from './definitions.ts'
 import type { Entry } from './entry.ts'
 import { type Surroundings, readSource } from './source.ts'
@@ -27,7 +28,13 @@ export function readTables(entry: Entry, surroundings: Surroundings): TableDefin
   return [...members].flatMap(([key, member]) => {
     const name = readName(key, member)
     const table = readTable(member, surroundings)
-    return name && table ? [{ name, ...table }] : []
+    if (!name || !table) return []
+    if (table.columns.length > 0) return [{ name, ...table }]
+    const withFields = (fields: readonly Field[]) => ({
+      name,
+      ...(surroundings.later(() => readTable(member, surroundings, fields)) ?? table)
+    })
+    return [{ name, ...table, withFields }]
   })
 }
 
@@ -56,7 +63,12 @@ function checkClashes(members: Map<string, Entry>): void {
   }
 }
 
-function readTable(entry: Entry, surroundings: Surroundings): Omit<TableDefinition, 'name'> | undefined {
+/** `taken` stands in for `columns` that are left out. Until it is given, nothing is checked against the columns. */
+function readTable(
+  entry: Entry,
+  surroundings: Surroundings,
+  taken?: readonly Field[]
+): Omit<TableDefinition, 'name'> | undefined {
   const block = entry.block([
     'source',
     'columns',
@@ -68,8 +80,9 @@ function readTable(entry: Entry, surroundings: Surroundings): Omit<TableDefiniti
     'unknown-fields',
     'options'
   ])
-  const [sourceEntry, columnsEntry] = [block.require('source'), block.require('columns')]
+  const sourceEntry = block.require('source')
   const source = sourceEntry && readSource(sourceEntry, surroundings)
+  const columnsEntry = source?.format.endsWith('avro') ? block.get('columns') : block.require('columns')
   const [partitionKeys, primaryKeys] = [readNames(block.get('partitioned-by')), readNames(block.get('primary-key'))]
   const hasKey = primaryKeys.length > 0
   if (source?.format.startsWith('debezium') && !hasKey) {
@@ -78,11 +91,15 @@ function readTable(entry: Entry, surroundings: Surroundings): Omit<TableDefiniti
   const options = readTableOptions(block.get('options'), surroundings.directory, hasKey ? 'keyed' : 'append')
   // A change that is set aside leaves its row stale, and nothing in the table says so.
   const onError = block.get('on-error')?.read(choice(['dead-letter', 'fail'])) ?? (hasKey ? 'fail' : 'dead-letter')
-  const unknownFields = block.get('unknown-fields')?.read(choice(['ignore', 'error'], ['add'])) ?? 'ignore'
+  const unknownFields =
+    block.get('unknown-fields')?.read(choice(['ignore', 'error', 'add'])) ?? (columnsEntry ? 'ignore' : 'add')
 
-  const columns = columnsEntry ? readColumns(columnsEntry, source?.format ?? 'json') : []
-  if (columns.length === 0) return undefined
-  const { watermark, options: watermarkOptions } = readWatermark(block.get('watermark'), columns)
+  const isOpen = !columnsEntry && !taken && source?.format.endsWith('avro') === true
+  const columns = columnsEntry
+    ? readColumns(columnsEntry, source?.format ?? 'json')
+    : (taken ?? []).map((field) => unlistedColumn(field, entry))
+  if (columns.length === 0 && !isOpen) return undefined
+  const { watermark, options: watermarkOptions } = readWatermark(block.get('watermark'), isOpen ? undefined : columns)
   const fields = columns.map(({ definition: { field } }) =>
     primaryKeys.some(([name]) => name === field.name) ? { ...field, type: { ...field.type, nullable: false } } : field
   )
@@ -99,8 +116,10 @@ function readTable(entry: Entry, surroundings: Surroundings): Omit<TableDefiniti
   if (hasKey && blobFields.length > 0) block.get('primary-key')?.report(NO_KEY_WITH_BLOBS)
   else {
     const keys = { partitionKeys: new Map(partitionKeys), primaryKeys: new Map(primaryKeys) }
-    reportSpecProblems(spec, { table: entry, columns, options, ...keys })
+    const problems = specProblems(spec).filter(({ reason }) => !isOpen || !reason.includes('has no column'))
+    reportSpecProblems(problems, { table: entry, columns, options, ...keys })
   }
+  if (blobFields.length === 0 && !isOpen) block.get('blobs')?.report('the table has no BLOB column')
 
   const { enabled, freshnessMs } = options
   const blobs = readBlobs(block.get('blobs'), spec, options, surroundings)
@@ -130,14 +149,17 @@ interface Places {
 }
 
 /** Puts what Paimon's rules have against the spec on the lines that it came from. */
-function reportSpecProblems(spec: TableSpec, { table, columns, partitionKeys, primaryKeys, options }: Places): void {
+function reportSpecProblems(
+  problems: SpecProblem[],
+  { table, columns, partitionKeys, primaryKeys, options }: Places
+): void {
   const places = {
     column: new Map(columns.map(({ definition, entry }) => [definition.field.name, entry])),
     'partition key': partitionKeys,
     'primary key': primaryKeys,
     option: options.entries
   }
-  for (const problem of specProblems(spec)) {
+  for (const problem of problems) {
     // A clash with a system column has been reported in better words.
     if (['column', 'primary key'].includes(problem.part) && SYSTEM_FIELDS.some(({ name }) => name === problem.name))
       continue

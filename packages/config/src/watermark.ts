@@ -8,9 +8,10 @@ const DEFAULTS: WatermarkDefinition = { column: '__timestamp', delayMs: 0, idleT
 
 const INTERVAL_UNITS = Object.entries({ DAY: 86_400_000, HOUR: 3_600_000, MINUTE: 60_000, SECOND: 1000 })
 
+/** Without `columns`, which are then yet to come, the column is not checked. */
 export function readWatermark(
   entry: Entry | undefined,
-  columns: Column[]
+  columns: Column[] | undefined
 ): { watermark: WatermarkDefinition; options: Record<string, string> } {
   if (entry === undefined) return { watermark: { ...DEFAULTS }, options: {} }
   const block = entry.block(['column', 'delay', 'idle-timeout', 'max-ahead'])
@@ -20,7 +21,8 @@ export function readWatermark(
     idleTimeoutMs: block.get('idle-timeout')?.read(duration('0', '36500d')) ?? DEFAULTS.idleTimeoutMs,
     maxAheadMs: block.get('max-ahead')?.read(duration('0', '36500d')) ?? DEFAULTS.maxAheadMs
   }
-  const field = timeField(watermark.column, columns, ['TIMESTAMP', 'TIMESTAMP_LTZ'], block.get('column') ?? entry)
+  const field =
+    columns && timeField(watermark.column, columns, ['TIMESTAMP', 'TIMESTAMP_LTZ'], block.get('column') ?? entry)
   return { watermark, options: field ? flinkOptions(field, watermark.delayMs) : {} }
 }
 

@@ -195,7 +195,6 @@ test('each fault of a table gets one problem, on its line', async () => {
     [{ 'primary-key': '[nope]' }, /^7: .*no column "nope"/],
     [{ 'primary-key': '[id, __offset]' }, /^7: .*system column/],
     [{ blobs: '{ allow: [] }' }, /^7: .*blobs: the table has no BLOB column/],
-    [{ 'unknown-fields': 'add' }, /^7: .*add is not supported yet/],
     [option('paimon.file.format: orc'), /^8: .*"orc" is not supported yet/],
     [option('table.datalake.auto-compaction: true'), /^8: .*not supported yet/],
     [option('table.datalake.auto-expire-snapshot: true'), /^8: .*not supported yet/],

@@ -1,4 +1,5 @@
 import type { TableDefinition } from '@inlet/config'
+import type { SchemaRegistry } from '@inlet/decode'
 import type { Group, Log } from '@inlet/log'
 import type { Catalog, Runtime } from '@inlet/paimon'
 import type { Logger } from 'pino'
@@ -14,6 +15,8 @@ export interface TableContext {
   group?: Group
   /** With this, the table's log buckets are shared out by the group, and its workers commit in rounds. */
   openRoundQueue?: OpenRoundQueue
+  /** Needed by the Avro formats. */
+  registry?: SchemaRegistry
   catalog: Catalog
   runtime: Runtime
   workers: Workers

@@ -1,5 +1,6 @@
+import { ConfigError } from '@inlet/config'
 import { LogError, type Position } from '@inlet/log'
-import { PaimonError, messageOf } from '@inlet/paimon'
+import { type Field, PaimonError, messageOf } from '@inlet/paimon'
 import { ProgressError } from '@inlet/progress'
 import { StorageError } from '@inlet/storage'
 
@@ -15,6 +16,17 @@ export class StopError extends Error {
   }
 }
 
+/** Not a fault: the next records need these columns, new or wider, and so a session with the next schema. */
+export class Outgrown extends Error {
+  override readonly name = 'Outgrown'
+  readonly fields: readonly Field[]
+
+  constructor(fields: readonly Field[]) {
+    super('the records have outgrown the table')
+    this.fields = fields
+  }
+}
+
 /** Whether trying again could help. `mayRotate` says that credentials which worked before may be changing. */
 export function isPassing(error: unknown, mayRotate: { log: boolean; store: boolean }): boolean {
   if (error instanceof LogError)
@@ -22,7 +34,7 @@ export function isPassing(error: unknown, mayRotate: { log: boolean; store: bool
   if (error instanceof StorageError)
     return error.code === 'UNAVAILABLE' || (error.code === 'REFUSED' && mayRotate.store)
   if (error instanceof PaimonError) return error.code === 'COMMIT_UNKNOWN'
-  return !(error instanceof ProgressError || error instanceof StopError)
+  return !(error instanceof ProgressError || error instanceof StopError || error instanceof ConfigError)
 }
 
 /**

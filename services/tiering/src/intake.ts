@@ -1,17 +1,17 @@
-import { decoderSpecOf } from '@inlet/config'
-import { type Chunk, LogError, type Payload, type Position } from '@inlet/log'
-import { type Table, formatTableName } from '@inlet/paimon'
+import { type Chunk, LogError, type Position } from '@inlet/log'
+import type { Table } from '@inlet/paimon'
 import type { State } from '@inlet/progress'
 import { numberingAt } from '@inlet/progress/sequences'
 import pLimit from 'p-limit'
 import { BlobStores } from './buffer/blob-stores.ts'
 import type { WriteContext } from './buffer/bucket-buffer.ts'
-import { Downloader, Downloads } from './buffer/downloads.ts'
-import { type FetchedAt, fetchedRows } from './buffer/fetched-rows.ts'
+import type { FetchedAt } from './buffer/fetched-rows.ts'
 import type { Account } from './buffer/memory-budget.ts'
 import { OpenSegment } from './buffer/open-segment.ts'
 import type { TableContext } from './context.ts'
-import { StopError } from './faults.ts'
+import { decodePayload, decodePlan } from './decoding.ts'
+import { Outgrown, StopError } from './faults.ts'
+import { Follower } from './follower.ts'
 import type { DecodePlan, DecodeResult, RecordsTask } from './work/tasks.ts'
 
 const FILES_AT_ONCE = 8
@@ -54,23 +54,17 @@ export class Intake {
   readonly #writing: WriteContext
   readonly #inOrder = pLimit(1)
   readonly #pending: { step: Promise<void>; bytes: number }[] = []
-  readonly #downloader: Downloader | undefined
+  readonly #follower: Follower | undefined
   readonly #ends: IntakeOptions['ends']
   /** Per log bucket, where the chunks added so far end. */
   readonly #added: Map<number, Position>
   readonly #origins = new Map<number, bigint>()
-  /** Cuts that need not wait for downloads. */
-  readonly #urgentCuts = new Set<() => void>()
-  #wakeDownloads = () => {}
-  /** Set once the signal has ended a download. The rest of the log is left for the next start. */
+  /** Set once the signal has ended a download or a request for a schema. The rest of the log is left for the next start. */
   #isHalted = false
   #leadingBadRecords: number | undefined
-  readonly #endDownloads = () => this.#downloader?.close()
 
   constructor(context: TableContext, options: IntakeOptions) {
-    const { definition, budget, workers, runtime } = context
-    const decoder = decoderSpecOf(definition, options.tables.data.schema)
-    const columns = decoder.columns.map((column) => ({ ...column, staysInRecord: column.from.kind === 'value' }))
+    const { definition, budget, workers } = context
     this.#context = context
     this.#tables = options.tables
     this.#leadingBadRecords = options.leadingBadRecords
@@ -79,10 +73,7 @@ export class Intake {
     for (const bucket of options.positions.keys()) this.#origins.set(bucket, numberingAt(options.state, bucket).origin)
     this.#account = budget.open()
     const blobs = new BlobStores(options.tables.data, definition.blobs)
-    if (blobs.columns.length > 0) {
-      this.#downloader = new Downloader(options.tables.data, definition.blobs, blobs, budget.total)
-      context.signal.addEventListener('abort', this.#endDownloads)
-    }
+    if (blobs.columns.length > 0) this.#follower = new Follower(context, options.tables.data, blobs)
     this.#writing = {
       workers,
       account: this.#account,
@@ -90,17 +81,11 @@ export class Intake {
       limit: pLimit(FILES_AT_ONCE),
       onError: (error) => options.onError(error)
     }
-    this.#plan = {
-      id: runtime.uuid(),
-      table: formatTableName(definition.name),
-      decoder: { ...decoder, columns },
-      schema: options.tables.data.schema,
-      maxBatchBytes: definition.source.maxBatchBytes,
-      eventTimeColumn: definition.watermark.column,
+    this.#plan = decodePlan(context, options.tables.data.schema, {
       errorFields: options.tables.errors?.schema.fields,
       epoch: options.epoch,
       sequenceBase: numberingAt(options.state, 0).base
-    }
+    })
     this.segment = new OpenSegment(this.#tables, this.#writing, options.positions, this.#origins)
   }
 
@@ -115,7 +100,7 @@ export class Intake {
 
   add(chunk: Chunk): void {
     const bytes = chunk.payload?.bytes.length ?? 0
-    const decoding = chunk.payload && this.#decode(chunk.bucket, chunk.payload)
+    const decoding = chunk.payload && decodePayload(this.#context, this.#task(chunk.bucket), chunk.payload)
     decoding?.catch(() => {})
     this.#added.set(chunk.bucket, chunk.next)
     const step = this.#inOrder(async () => {
@@ -136,7 +121,7 @@ export class Intake {
     return new Promise((resolve) => {
       let isCut = false
       const cut = () => {
-        this.#urgentCuts.delete(cut)
+        this.#follower?.withdraw(cut)
         if (isCut) return
         isCut = true
         const sealed = this.segment
@@ -146,8 +131,7 @@ export class Intake {
       void this.#inOrder(cut)
       const ends = this.#ends
       if (ends && [...this.#added].every(([bucket, { offset }]) => offset >= (ends.at(bucket) ?? 0))) return
-      this.#urgentCuts.add(cut)
-      this.#wakeDownloads()
+      this.#follower?.hurry(cut)
     })
   }
 
@@ -156,8 +140,7 @@ export class Intake {
     this.fault ??= new Error('the intake is closed')
     this.isSound = false
     this.#writing.limit.clearQueue()
-    this.#context.signal.removeEventListener('abort', this.#endDownloads)
-    this.#endDownloads()
+    this.#follower?.close()
     this.#writing.blobs.close()
     this.#context.budget.close(this.#account)
   }
@@ -167,7 +150,9 @@ export class Intake {
     const progress = { chunk, reached: this.segment.rangeOf(bucket).to.offset }
     try {
       for (let step = decoding; step;) {
-        const result = await step
+        const result = await step.catch((error: unknown) => this.#haltOnSignal(error))
+        if (!result) return await this.#endRangeAt(progress)
+        if (result.outgrown) throw new Outgrown(result.outgrown)
         await this.#writing.blobs.opened
         if (result.unfollowed) await this.#follow(progress, result.unfollowed)
         else this.#addRows(progress, result)
@@ -175,7 +160,7 @@ export class Intake {
         if (!result.rest) break
         progress.reached = result.rest.firstOffset
         await this.#context.budget.roomFor(this.#account)
-        step = this.#decode(bucket, result.rest)
+        step = decodePayload(this.#context, this.#task(bucket), result.rest)
       }
       this.segment.rangeOf(bucket).to = chunk.next
     } catch (error) {
@@ -202,34 +187,28 @@ export class Intake {
   }
 
   /** Adds records as their references arrive. */
-  async #follow(progress: Progress, { records, references }: NonNullable<DecodeResult['unfollowed']>): Promise<void> {
-    if (!this.#downloader) throw new Error('the table has no blob column')
-    const { budget, signal } = this.#context
-    if (signal.aborted) this.#endDownloads()
-    const downloads = new Downloads(this.#downloader, references, records.count)
-    downloads.onProgress = () => this.#wakeDownloads()
-    try {
-      while (!downloads.isDone) {
-        const next = downloads.take()
-        if (next) {
-          const { result, fetchedAt } = await fetchedRows(this.#task(progress.chunk.bucket), records, next)
+  async #follow(progress: Progress, unfollowed: NonNullable<DecodeResult['unfollowed']>): Promise<void> {
+    if (!this.#follower) throw new Error('the table has no blob column')
+    await this.#follower
+      .follow(unfollowed, {
+        task: () => this.#task(progress.chunk.bucket),
+        add: (result, fetchedAt, reached) => {
           this.#addRows(progress, result, fetchedAt)
-          progress.reached = records.offsets[next.end - 1] + 1
-          await budget.roomFor(this.#account)
-        } else if (this.#urgentCuts.size === 0) await new Promise<void>((resolve) => (this.#wakeDownloads = resolve))
+          progress.reached = reached
+          return this.#context.budget.roomFor(this.#account)
+        },
+        pause: () => this.#endRangeAt(progress)
+      })
+      .catch((error: unknown) => this.#haltOnSignal(error))
+  }
 
-        if (this.#urgentCuts.size > 0 && !downloads.isDone) {
-          await this.#endRangeAt(progress)
-          for (const cut of this.#urgentCuts) cut()
-        }
-      }
-    } catch (error) {
-      if (!signal.aborted || !this.isSound || error instanceof StopError) throw error
-      if (this.#ends) throw new StopError('interrupted before it had caught up')
-      this.#isHalted = true
-    } finally {
-      downloads.stop()
-    }
+  /** Throws, unless the error may be no more than the signal's doing. */
+  #haltOnSignal(error: unknown): undefined {
+    const isVerdict = error instanceof StopError || error instanceof LogError
+    if (!this.#context.signal.aborted || !this.isSound || isVerdict) throw error
+    if (this.#ends) throw new StopError('interrupted before it had caught up')
+    this.#isHalted = true
+    return undefined
   }
 
   /** A segment that holds part of a chunk is sound again once its range says so. */
@@ -241,17 +220,6 @@ export class Intake {
     } catch (error) {
       this.isSound = false
       throw error
-    }
-  }
-
-  async #decode(bucket: number, payload: Payload): Promise<DecodeResult> {
-    const { workers, log } = this.#context
-    try {
-      return await workers.decode({ ...this.#task(bucket), payload })
-    } catch (error) {
-      if (!(error instanceof LogError)) throw error
-      const resumeAt = error.resumeAt && { ...error.resumeAt, bucket }
-      throw new LogError(error.code, `${log.name}, log bucket ${bucket}: ${error.message}`, { resumeAt })
     }
   }
 

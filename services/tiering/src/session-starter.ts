@@ -1,7 +1,10 @@
 import type { LogDescription, Share } from '@inlet/log'
-import { isKeyed } from '@inlet/paimon'
+import { type Field, type Table, formatType, isKeyed } from '@inlet/paimon'
+import { evolveSchema } from '@inlet/paimon/evolution'
 import { Ledger, type Progress } from '@inlet/progress'
 import type { TableContext } from './context.ts'
+import { StopError } from './faults.ts'
+import { specOf } from './first-columns.ts'
 import { Rounds } from './rounds/rounds.ts'
 import type { SessionOptions } from './session.ts'
 import { type StartPoint, assertResumable, firstStartPoint, recordedStartPoint } from './start-point.ts'
@@ -14,6 +17,8 @@ export class SessionStarter {
   /** For a table with no progress. Kept, so that `latest` and a gap mean the same on each try. */
   firstStart: StartPoint | undefined
   hasStarted = false
+  /** The columns that the last session's records needed, which the next start adds or widens. */
+  outgrown: readonly Field[] | undefined
   readonly #context: TableContext
   readonly #untilCaughtUp: boolean
   #rounds: Rounds | undefined
@@ -74,12 +79,38 @@ export class SessionStarter {
   }
 
   async #openLedger(): Promise<Ledger> {
+    // A table is created once: one that is dropped under us stays dropped.
+    await this.ledger?.table.latestSchema()
+    let table = this.ledger?.table ?? (await this.#ensureTable())
+    if (this.outgrown) table = await this.#grow(table, this.outgrown)
+    this.outgrown = undefined
+    return (this.ledger = new Ledger(this.#context.catalog, table))
+  }
+
+  /** The definition is applied once, so that workers whose options differ do not undo each other's at every start. */
+  async #ensureTable(): Promise<Table> {
     const { catalog, definition, log } = this.#context
-    // A table is created once: one that is dropped under us stays dropped. A mistyped topic leaves none behind.
-    if (this.ledger) await this.ledger.table.latestSchema()
-    else if (!(await catalog.findTable(definition.name))) await log.describe()
-    const table = this.ledger?.table ?? (await catalog.ensureTable(definition.name, definition.spec))
-    return (this.ledger = new Ledger(catalog, table))
+    const existing = await catalog.findTable(definition.name)
+    // A mistyped topic leaves no table behind.
+    if (!existing) await log.describe()
+    return catalog.ensureTable(definition.name, await specOf(this.#context, existing))
+  }
+
+  async #grow({ schema: old }: Table, met: readonly Field[]): Promise<Table> {
+    const { catalog, definition, logger } = this.#context
+    const table = await catalog.growTable(definition.name, met)
+    const { id, fields } = table.schema
+    // Only its own definition says where a column is read from, so one that a newer definition added cannot be filled.
+    const { differences } = evolveSchema(table.schema, old)
+    if (differences.length > 0)
+      throw new StopError(`the table has been changed by a newer definition than this one: ${differences.join('; ')}`)
+    if (id === old.id)
+      throw new StopError(`the table cannot take the columns ${met.map(({ name }) => name).join(', ')}`)
+
+    const declarations = (some: Field[]) => some.map(({ name, type }) => `${name} ${formatType(type)}`)
+    const before = new Set(declarations(old.fields))
+    logger.info({ columns: declarations(fields).filter((column) => !before.has(column)) }, `grown to schema ${id}`)
+    return table
   }
 
   /** False when the start point is out of the log's reach only because another worker has moved the table on. */

@@ -2,7 +2,7 @@ import { LogError } from '@inlet/log'
 import { backoffMillis, formatTableName, messageOf } from '@inlet/paimon'
 import { logCommit } from './commit-log.ts'
 import type { TableContext } from './context.ts'
-import { StopError, explainStop, isPassing } from './faults.ts'
+import { Outgrown, StopError, explainStop, isPassing } from './faults.ts'
 import { OffsetReporter } from './offset-reporter.ts'
 import { SessionStarter } from './session-starter.ts'
 import { Session, type SessionEnd } from './session.ts'
@@ -70,6 +70,10 @@ export class TableTiering {
         if (end?.kind !== 'refused') continue
         setback = `the table has moved on, since ${end.reason}`
       } catch (error) {
+        if (error instanceof Outgrown) {
+          this.#starter.outgrown = error.fields
+          continue
+        }
         const hasWaited =
           this.#untilCaughtUp && runtime.now() - (this.#setbacks?.since ?? Infinity) >= BATCH_PATIENCE_MS
         if (signal.aborted || hasWaited || !this.#isWorthRetrying(error)) throw error

@@ -14,7 +14,7 @@ const BUFFER_SHARE = 1 / 2
 export interface TierOptions {
   tables: readonly TableDefinition[]
   /** Called again each time that a stopped table goes on. */
-  connect(table: TableDefinition): Pick<TableContext, 'log' | 'group' | 'openRoundQueue'>
+  connect(table: TableDefinition): Pick<TableContext, 'log' | 'group' | 'openRoundQueue' | 'registry'>
   catalog: Catalog
   runtime: Runtime
   workers: Workers

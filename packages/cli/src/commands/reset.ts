@@ -5,7 +5,7 @@ import { assertConditionalWrites } from '@inlet/storage'
 import { ResetError, type ResetPoint, planReset } from '@inlet/tiering'
 import { openLog } from '../sources.ts'
 import { UsageError, parseArgument } from '../usage-error.ts'
-import { findDefinition, withWarehouse } from '../warehouse.ts'
+import { completed, findDefinition, withWarehouse } from '../warehouse.ts'
 
 export async function resetCommand(
   configFile: string,
@@ -17,6 +17,9 @@ export async function resetCommand(
   await withWarehouse(configFile, async ({ config, store, catalog }) => {
     const definition = findDefinition(config, name)
     if (!definition) throw new UsageError(`${config.file} defines no table ${tableName}`)
+    const { spec, withFields } = await completed(definition, catalog)
+    if (withFields)
+      throw new UsageError(`${tableName} gets its columns when it is first tiered; until then, set its source.start`)
     await assertConditionalWrites(store)
 
     const log = openLog(config, definition, { takeUnfinishedLine: true })
@@ -25,7 +28,7 @@ export async function resetCommand(
       const plan = await planReset(existing && (await new Ledger(catalog, existing).peek())?.state, log, point)
       plan.moves.forEach((move, bucket) => console.log(`log bucket ${bucket}: ${describeMove(move)}`))
       if (!flags.yes) await confirm(`Reset ${tableName}?`)
-      const ledger = new Ledger(catalog, await catalog.ensureTable(name, definition.spec))
+      const ledger = new Ledger(catalog, await catalog.ensureTable(name, spec))
       console.log(`${tableName} was reset in snapshot ${(await ledger.reset(plan.targetOf))?.id}`)
     } catch (error) {
       throw error instanceof ResetError ? new UsageError(error.message) : error

@@ -2,7 +2,7 @@ import { createSchemaRegistry } from '@inlet/decode'
 import { systemRuntime } from '@inlet/paimon'
 import { type TableStatus, tableStatus } from '@inlet/tiering'
 import { openLog } from '../sources.ts'
-import { withWarehouse } from '../warehouse.ts'
+import { completed, withWarehouse } from '../warehouse.ts'
 
 const UNITS = Object.entries({ d: 86_400_000, h: 3_600_000, min: 60_000, s: 1000 })
 
@@ -10,7 +10,9 @@ export function statusCommand(configFile: string, { json = false }): Promise<voi
   return withWarehouse(configFile, async ({ config, catalog }) => {
     const registry = config.schemaRegistry && createSchemaRegistry(config.schemaRegistry)
     const tables = await Promise.all(
-      config.tables.map((definition) => {
+      config.tables.map(async (listed) => {
+        // What keeps it from being completed also shows in its status.
+        const definition = await completed(listed, catalog).catch(() => listed)
         const log = openLog(config, definition, { takeUnfinishedLine: false })
         return tableStatus({ definition, catalog, log, registry, runtime: systemRuntime }).finally(() => log.close())
       })

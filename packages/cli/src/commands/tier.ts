@@ -1,5 +1,6 @@
 import { setFlagsFromString } from 'node:v8'
 import type { Config } from '@inlet/config'
+import { createSchemaRegistry } from '@inlet/decode'
 import { formatTableName, systemRuntime } from '@inlet/paimon'
 import { assertConditionalWrites } from '@inlet/storage'
 import { type TierOptions, loadRedisQueue, startWorkerThreads, tier } from '@inlet/tiering'
@@ -46,8 +47,10 @@ async function connector(
   const { redis: url, namespace } = config
   // A run to the ends needs every log bucket, so it works alone.
   const openQueue = url !== undefined && !untilCaughtUp ? await loadRedisQueue() : undefined
+  const registry = config.schemaRegistry && createSchemaRegistry(config.schemaRegistry)
   return (table) => {
     const connections = {
+      registry,
       log: openLog(config, table, { takeUnfinishedLine: untilCaughtUp }),
       group: openGroup(config, table)
     }

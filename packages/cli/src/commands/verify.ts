@@ -3,7 +3,7 @@ import { parseTableName } from '@inlet/paimon'
 import { type Verification, type VerifyProgress, verifyTable } from '@inlet/tiering'
 import { openLog } from '../sources.ts'
 import { UsageError, parseArgument } from '../usage-error.ts'
-import { findDefinition, withWarehouse } from '../warehouse.ts'
+import { completed, findDefinition, withWarehouse } from '../warehouse.ts'
 
 const REDRAW_MS = 100
 const CLEAR_LINE = '\r\u001b[K'
@@ -12,8 +12,9 @@ export async function verifyCommand(configFile: string, tableName: string): Prom
   const name = parseArgument(() => parseTableName(tableName))
   await withWarehouse(configFile, async ({ config, catalog }) => {
     const registry = config.schemaRegistry && createSchemaRegistry(config.schemaRegistry)
-    const definition = findDefinition(config, name)
-    if (!definition) throw new UsageError(`${config.file} defines no table ${tableName}`)
+    const listed = findDefinition(config, name)
+    if (!listed) throw new UsageError(`${config.file} defines no table ${tableName}`)
+    const definition = await completed(listed, catalog)
     const log = openLog(config, definition, { takeUnfinishedLine: true })
     const onProgress = process.stderr.isTTY ? progressLine() : undefined
     const result = await verifyTable({ definition, catalog, log, registry, onProgress }).finally(() => {

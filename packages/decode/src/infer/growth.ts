@@ -52,9 +52,9 @@ export class GrowthFinder {
     return this.#spec.format.endsWith('avro') ? this.#findInAvro(records, bad, schemas) : this.#findInJson(records, bad)
   }
 
-  /** The columns to add or widen for the records of one Avro schema. */
-  lackedFor(schema: WriterSchema): Field[] {
-    return this.#lackedOf([avroFields(schema, this.#isChange) ?? []])
+  /** The columns to add or widen for the records of these Avro schemas. */
+  lackedFor(schemas: readonly WriterSchema[]): Field[] {
+    return this.#lackedOf(schemas.map((schema) => avroFields(schema, this.#isChange) ?? []))
   }
 
   #findInAvro(records: Records, bad: readonly BadRecord[], schemas: ReadonlyMap<number, WriterSchema>): Growth {

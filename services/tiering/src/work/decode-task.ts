@@ -1,22 +1,17 @@
-import { type BadRecord, type Decoder, createDecoder, millisReader, systemColumns } from '@inlet/decode'
+import { type BadRecord, millisReader, systemColumns } from '@inlet/decode'
 import { type Records, openPayload } from '@inlet/log/records'
-import { type Field, type Route, Router, release } from '@inlet/paimon'
+import { type Field, type Route, release } from '@inlet/paimon'
 import type { Data } from 'apache-arrow'
 import { changeColumns } from './changes.ts'
+import { type Tools, withTools } from './decode-tools.ts'
 import { errorColumns } from './error-rows.ts'
 import { Packer } from './pack.ts'
 import { BlobCells } from './pack-blobs.ts'
 import { copyRecords } from './record-slices.ts'
-import type { DecodePlan, DecodeResult, DecodeTask, PackedRun, RecordsTask } from './tasks.ts'
+import type { DecodeResult, DecodeTask, PackedRun, RecordsTask } from './tasks.ts'
 
 /** Bounds both what one task opens of a highly compressed payload, and the rows that it makes of tiny records. */
 const TARGET_BYTES = 8 * 1024 * 1024
-
-interface Tools {
-  planId: string
-  decoder: Decoder
-  router: Router
-}
 
 interface Rows {
   /** The user's columns, then the system columns. */
@@ -29,9 +24,10 @@ interface Rows {
   bad: BadRecord[]
   firstBad: BadRecord | undefined
   skipped: number
+  /** The columns that the table lacks for these records. */
+  outgrown: Field[] | undefined
 }
 
-const toolsByTable = new Map<string, Tools>()
 const packer = new Packer()
 
 /** Turns a payload into packed runs, one per bucket that it touches. One call at a time per thread. */
@@ -44,34 +40,41 @@ export async function decode(task: DecodeTask): Promise<DecodeResult> {
     maxRecords
   })
 
-  const rows = keptRows(task, records, [])
-  const references = rows.blobs.references(rows.routes)
-  const result: DecodeResult =
-    references.length === 0
-      ? packRows(task, records, rows, !rows.firstBad && rows.routes.length === 1 ? payload.bytes : undefined)
-      : {
-          packed: new Uint8Array(),
-          runs: [],
-          counts: { rows: 0, bad: 0, skipped: 0, late: 0 },
-          badBeforeFirstRow: 0,
-          unfollowed: { records: copyRecords(records), references }
-        }
-  const kept = [rest?.bytes, result.runs.at(0)?.blobs.at(0)?.entries]
+  const result = withTools(task, (tools): DecodeResult => {
+    const missingSchemas = tools.decoder.missingSchemas(records)
+    if (missingSchemas.length > 0) return { ...noRows(), missingSchemas, rest: payload }
+    const all = decodeRows(task, tools, records, [])
+    if (all.outgrown) return { ...noRows(), outgrown: all.outgrown }
+
+    const rows = keptRows(task, tools, records, all)
+    const references = rows.blobs.references(rows.routes)
+    if (references.length > 0)
+      return { ...noRows(), unfollowed: { records: copyRecords(records), references, schemas: tools.schemas }, rest }
+    const spare = !rows.firstBad && rows.routes.length === 1 ? payload.bytes : undefined
+    return { ...packRows(task, records, rows, spare), rest }
+  })
+  const kept = [result.rest?.bytes, result.runs.at(0)?.blobs.at(0)?.entries]
   if (!kept.some((view) => view?.buffer === payload.bytes.buffer)) release(payload.bytes)
-  return { ...result, rest }
+  return result
 }
 
 /** For records whose references have been followed. They are small as a rule, so any thread may do this. */
 export function decodeFollowed(task: RecordsTask, records: Records, refused: readonly BadRecord[]): DecodeResult {
-  return packRows(task, records, keptRows(task, records, refused))
+  return withTools(task, (tools) => {
+    const rows = decodeRows(task, tools, records, refused)
+    return packRows(task, records, keptRows(task, tools, records, rows))
+  })
+}
+
+function noRows(): DecodeResult {
+  return { packed: new Uint8Array(), runs: [], counts: { rows: 0, bad: 0, skipped: 0, late: 0 }, badBeforeFirstRow: 0 }
 }
 
 /** Without an errors table, the rows end at the first bad record. */
-function keptRows(task: RecordsTask, records: Records, refused: readonly BadRecord[]): Rows {
-  const rows = decodeRows(task, records, refused)
+function keptRows(task: RecordsTask, tools: Tools, records: Records, rows: Rows): Rows {
   const { firstBad } = rows
   if (!firstBad || task.plan.errorFields) return rows
-  return { ...decodeRows(task, { ...records, count: firstBad.index }, []), firstBad }
+  return { ...decodeRows(task, tools, { ...records, count: firstBad.index }, []), firstBad }
 }
 
 function packRows(task: RecordsTask, records: Records, rows: Rows, spare?: Uint8Array<ArrayBuffer>): DecodeResult {
@@ -128,8 +131,13 @@ function leastRowBytes(fields: readonly Field[]): number {
   }, 0)
 }
 
-function decodeRows({ plan, bucket }: RecordsTask, records: Records, refused: readonly BadRecord[]): Rows {
-  const { decoder, router } = toolsFor(plan)
+function decodeRows(
+  { plan, bucket }: RecordsTask,
+  tools: Tools,
+  records: Records,
+  refused: readonly BadRecord[]
+): Rows {
+  const { decoder, router, growth, schemas } = tools
   const { columns, rowCount, recordIndexes, kinds, bad, skipped } = decoder.decode(records)
   const indexes = recordIndexes.subarray(0, rowCount)
   const all = [...columns, ...systemColumns(plan.schema.fields.slice(columns.length), bucket, records, indexes)]
@@ -138,7 +146,8 @@ function decodeRows({ plan, bucket }: RecordsTask, records: Records, refused: re
   const homeless = routes.flatMap(({ partition: { problem }, rows }) =>
     problem ? Array.from(rows?.map((row) => indexes[row]) ?? indexes, (index) => ({ index, ...problem })) : []
   )
-  const allBad = [...bad, ...homeless, ...refused].sort((left, right) => left.index - right.index)
+  const grown = growth?.find(records, bad, schemas)
+  const allBad = [...(grown?.bad ?? bad), ...homeless, ...refused].sort((left, right) => left.index - right.index)
   const housed = routes.filter(({ partition }) => !partition.problem)
   return {
     columns: all,
@@ -149,7 +158,8 @@ function decodeRows({ plan, bucket }: RecordsTask, records: Records, refused: re
     blobs: new BlobCells(plan, records, all, indexes),
     bad: allBad,
     firstBad: allBad.at(0),
-    skipped
+    skipped,
+    outgrown: grown?.fields
   }
 }
 
@@ -188,13 +198,4 @@ function eventTimes(
     }
   }
   return { eventTime: greatest > -Infinity ? greatest : undefined, late, stored }
-}
-
-function toolsFor(plan: DecodePlan): Tools {
-  let tools = toolsByTable.get(plan.table)
-  if (tools?.planId !== plan.id) {
-    tools = { planId: plan.id, decoder: createDecoder(plan.decoder), router: new Router(plan.schema) }
-    toolsByTable.set(plan.table, tools)
-  }
-  return tools
 }

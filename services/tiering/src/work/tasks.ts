@@ -1,5 +1,5 @@
 // The work that leaves the main thread. Tasks and results are plain data, and their buffers move with them.
-import type { DecoderSpec } from '@inlet/decode'
+import type { DecoderSpec, WriterSchema } from '@inlet/decode'
 import type { Payload } from '@inlet/log'
 import type { Records } from '@inlet/log/records'
 import type { Encoding, Field, KeyedEncoding, RowGroup, SortedRun, TableSchema } from '@inlet/paimon'
@@ -18,6 +18,8 @@ export interface DecodePlan {
   errorFields?: Field[]
   epoch: number
   sequenceBase: bigint
+  /** What `unknown-fields: add` may not name a column. */
+  reservedNames: readonly string[]
 }
 
 export interface RecordsTask {
@@ -27,6 +29,8 @@ export interface RecordsTask {
   watermark: number
   /** A later event time does not count towards the watermark. */
   horizon: number
+  /** The registry's answers for the schemas that a thread has missed. Threads ask nobody themselves. */
+  schemas?: ReadonlyMap<number, WriterSchema>
 }
 
 export interface DecodeTask extends RecordsTask {
@@ -94,7 +98,11 @@ export interface DecodeResult {
   firstBad?: BadRecordNote
   badBeforeFirstRow: number
   /** Set in place of any rows when records hold references, as those decide which records are bad. */
-  unfollowed?: { records: Records; references: Reference[] }
+  unfollowed?: { records: Records; references: Reference[]; schemas: RecordsTask['schemas'] }
+  /** Set in place of any rows. `rest` is then the whole payload, to be sent again with these schemas. */
+  missingSchemas?: number[]
+  /** Set in place of any rows, when the table must first take these columns. */
+  outgrown?: Field[]
   /** What was left undecoded to keep the result small. */
   rest?: Payload
 }
