@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { checkingCommands } from './definitions/checking.ts'
+import { initCommands } from './definitions/init.ts'
 import { readingCommands } from './definitions/reading.ts'
 import { tieringCommands } from './definitions/tiering.ts'
 
@@ -20,6 +21,6 @@ export function program(): Command {
     inlet.command(usage).description(description).addHelpText('after', `\nExample:\n  ${example}`)
   const configFile = () => inlet.opts<CommonFlags>().config
 
-  for (const declare of [tieringCommands, readingCommands, checkingCommands]) declare(command, configFile)
+  for (const declare of [initCommands, tieringCommands, readingCommands, checkingCommands]) declare(command, configFile)
   return inlet
 }
