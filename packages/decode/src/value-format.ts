@@ -11,5 +11,7 @@ export interface ValueFormat {
   /** The same for the old row of an update or delete. False when the record has none. */
   readBefore?(): boolean
   /** Lets go of the batch's memory. */
+  /** Whether the event says that it comes from Postgres. Slow. */
+  isPostgres?(): boolean
   endBatch(): void
 }

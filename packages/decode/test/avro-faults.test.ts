@@ -97,3 +97,18 @@ test('names match as in JSON, and unknown fields are honoured', () => {
   tableUnder('error').refuses(withNull, /key "x", and unknown-fields is error/)
   tableUnder('error', { x: 'INT' }).refuses(withNull, /Column r: No column reads the key "b"/)
 })
+
+test('a renamed field still fills the column of its alias, unless that is in doubt', () => {
+  const renamed = (name) => ({ name, type: 'int', aliases: ['old'] })
+  const schemaOf = (...fields) => ({ type: 'record', name: 'R', fields })
+  const schemas = {
+    1: schemaOf(renamed('a')),
+    2: schemaOf(renamed('a'), { name: 'old', type: 'int' }),
+    3: schemaOf(renamed('a'), renamed('b'))
+  }
+  changeTable({ old: 'INT' }, { ...AVRO, unknownFields: 'error' }, schemas).gives(framed(1, 7n), [7])
+  const { gives, refuses } = changeTable({ old: 'INT', a: 'INT' }, AVRO, schemas)
+  gives(framed(1, 7n), [7, 7])
+  gives(framed(2, 7n, 8n), [8, 7])
+  refuses(framed(3, 7n, 8n), /^Column old: the fields "a" and "b" both have the alias "old"/)
+})

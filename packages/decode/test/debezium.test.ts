@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
-import { changeTable, keyedBy, outcomesOf } from './change-support.ts'
+import { changeTable, framed, keyedBy, outcomesOf, record } from './change-support.ts'
 import { check, decoderOf } from './support.ts'
 
 const DEBEZIUM = { format: 'debezium-json', ...keyedBy(['id']) }
@@ -46,6 +46,76 @@ test('under sequence.field a delete needs the value, and its tombstone is skippe
   gives({ key: '1', value: null })
 })
 
+test("a delete is refused when its key or sequence value is Debezium's filler", () => {
+  const columns = {
+    id: 'INT',
+    at: 'TIMESTAMP(3)',
+    day: { type: 'DATE', from: 'date(at)' },
+    shop: 'INT',
+    state: 'STRING'
+  }
+  const table = (...keys) => changeTable(columns, { ...DEBEZIUM, ...keyedBy(...keys) })
+  const deleted = (state, key, connector = 'postgresql') => ({
+    key,
+    value: JSON.stringify({ before: { id: 1, at: 0, shop: 0, state }, source: { connector }, op: 'd' })
+  })
+  const row = (state) => ['-D', 1, 0n, 0, 0, state]
+
+  const daily = table(['id', 'day'])
+  for (const key of ['{"id":1}', '1', null]) {
+    for (const state of ['', 'its default'])
+      daily.refuses(deleted(state, key), /^Column at: .*primary key.*IDENTITY FULL/)
+  }
+  daily.gives(deleted('', '{"id":1,"at":0}'), row(''))
+  daily.gives(deleted('open', '{"id":1}', 'mysql'), row('open'))
+
+  const byShop = table(['shop', 'id'])
+  byShop.refuses(deleted('', '{"id":1}'), /^Column shop: .*primary key/)
+  byShop.gives(deleted('open', '{"id":1}'), row('open'))
+  for (const key of ['{"shop":0,"id":1}', null]) byShop.gives(deleted('', key), row(''))
+
+  table(['id'], ['at']).refuses(deleted('its default', null), /^Column at: .*sequence\.field/)
+  table(['id'], ['at']).gives(deleted('open', null, 'mysql'), row('open'))
+})
+
+test('fillers are found in Avro events too, with their keys', () => {
+  const before = record('Row', { id: 'int', day: 'int', n: 'int' })
+  const source = record('Source', { version: 'string', connector: 'string' })
+  const schemas = {
+    1: record('Envelope', { before, source, op: 'string' }),
+    2: record('Key', { id: 'int' }),
+    3: record('Key', { id: 'int', day: 'int' })
+  }
+  const options = { format: 'debezium-avro', ...keyedBy(['id', 'day'], ['n']) }
+  const { gives, refuses } = changeTable({ id: 'INT', day: 'DATE', n: 'INT' }, options, schemas)
+  const deleted = (connector) => framed(1, 1n, 0n, 5n, 1n, '3', BigInt(connector.length), connector, 1n, 'd')
+  refuses({ key: framed(2, 1n), value: deleted('postgresql') }, /^Column day: .*primary key/)
+  gives({ key: framed(3, 1n, 0n), value: deleted('postgresql') }, ['-D', 1, 0, 5])
+  gives({ key: framed(2, 1n), value: deleted('mysql') }, ['-D', 1, 0, 5])
+})
+
+test("MySQL's booleans come as 0 and 1", () => {
+  const { gives, refuses } = column('BOOLEAN')
+  for (const v of [0, 1, true, false]) gives(v, Boolean(v))
+  for (const v of [2, -1, 10]) refuses(v, /true or false/)
+  const avro = changeTable({ v: 'BOOLEAN' }, { format: 'avro' }, { 1: record('R', { v: 'int' }) })
+  for (const v of [0n, 1n]) avro.gives(framed(1, v), [Boolean(v)])
+  avro.refuses(framed(1, 2n), /0 or 1, got 2/)
+})
+
+test("a renamed key column is not taken from the source's column of its new name", () => {
+  const { gives, refuses } = changeTable({ id: { type: 'INT', from: 'order_no' } }, DEBEZIUM)
+  gives({ key: '{"id":4}', value: null })
+  refuses(event('d', { id: 4, order_no: null }, null, '{"id":4}'), /no primary key in before/)
+  gives({ key: '{"id":4,"order_no":9}', value: null }, ['-D', 9])
+})
+
+test('a tombstone may be printed as null', () => {
+  const { gives } = changeTable(COLUMNS, DEBEZIUM)
+  gives('null')
+  gives({ key: '{"id":4}', value: 'null' }, ['-D', 4, '', null])
+})
+
 test('what is not a change to a row is never taken for one', () => {
   const { gives, refuses } = changeTable(COLUMNS, DEBEZIUM)
   refuses(event('t', null, null), /truncated/)
@@ -74,6 +144,12 @@ test("without a schema, a time's size must agree with its column's precision", (
   column('TIMESTAMP(6)').gives(-1, -1n)
   column('TIMESTAMP(6)', 'ms').gives(millis, BigInt(millis) * 1000n)
   column('TIMESTAMP(9)').refuses(millis * 1000, /`unit`/)
+  const never = Date.UTC(9999, 11, 31)
+  column('TIMESTAMP(3)').gives(never, BigInt(never))
+  column('TIMESTAMP(6)').refuses(never, /`unit`/)
+  column('TIMESTAMP(6)').gives(never - 1, BigInt(never - 1))
+  column('TIMESTAMP(6)').gives(never * 1000, BigInt(never) * 1000n)
+  column('TIMESTAMP(9)').refuses(never * 1000, /`unit`/)
   column('TIME(3)').refuses(3_600_000_000, /`unit`/)
   column('TIME(6)').refuses(3_600_000, /`unit`/)
   column('TIME(6)').gives(0, 0)
@@ -82,7 +158,13 @@ test("without a schema, a time's size must agree with its column's precision", (
 
 test('the placeholder is refused in every form, and dropped from an old row', () => {
   const bytes = Buffer.from(PLACEHOLDER)
+  const hundreds = [...bytes].map((byte) => Buffer.from([(byte * 100) >> 8, (byte * 100) & 0xff]).toString('base64'))
+  const variable = [...bytes].map((byte) => ({ scale: 0, value: Buffer.from([byte]).toString('base64') }))
   const forms = [
+    ...['STRING', 'ARRAY<STRING>', 'ARRAY<DECIMAL(9, 2)>'].flatMap((type) =>
+      [hundreds, variable].map((v) => [type, v])
+    ),
+    ['ARRAY<STRING>', [...bytes].map((byte) => `${byte}.00`)],
     ...['STRING', 'VARCHAR(5)', 'BYTES', 'BLOB', 'DECIMAL(9, 2)'].map((type) => [type, PLACEHOLDER]),
     ...['STRING', 'BYTES', 'BINARY(40)', 'BLOB'].map((type) => [type, bytes.toString('base64')]),
     ...['INT', 'BIGINT', 'DOUBLE', 'DECIMAL(9, 2)', 'DATE'].map((type) => [`ARRAY<${type}>`, [...bytes]]),

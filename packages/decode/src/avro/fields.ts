@@ -3,7 +3,7 @@ import { type KnownKeys, foldCase } from '../json/known-keys.ts'
 import { type Blame, Rejection, asRejection, quote } from '../rejection.ts'
 import type { Cursor, Step } from './cursor.ts'
 import { readString } from './json-text.ts'
-import type { AvroRecord, AvroType } from './schema.ts'
+import type { AvroField, AvroRecord, AvroType } from './schema.ts'
 import { skip } from './skip.ts'
 
 /** Several may share a key. */
@@ -40,7 +40,8 @@ function recordStep({ fields }: AvroRecord, wanted: Wanted): Step {
   const match = matcher(names, wanted.bindings)
   for (const binding of wanted.bindings) {
     try {
-      const index = match(binding)
+      const named = match(binding)
+      const index = named < 0 ? renamedFrom(binding.key, fields) : named
       if (index < 0) missing.push(absent(binding))
       else takers[index].push(binding)
     } catch (error) {
@@ -59,6 +60,13 @@ function recordStep({ fields }: AvroRecord, wanted: Wanted): Step {
     })
   })
   return inTurn([...steps, ...missing])
+}
+
+/** The field that has this key as an alias, or -1. */
+function renamedFrom(key: string, fields: AvroField[]): number {
+  const [field, rival] = fields.filter(({ aliases }) => aliases.some((alias) => foldCase(alias) === foldCase(key)))
+  if (rival === undefined) return fields.indexOf(field)
+  throw new Rejection(`the fields ${quote(field.name)} and ${quote(rival.name)} both have the alias ${quote(key)}`)
 }
 
 /** A map's keys differ from record to record, so each is matched anew. Slow. */

@@ -28,6 +28,8 @@ export function integerStep(writer: AvroType, builder: FixedBuilder, unit: Epoch
     }
   }
   switch (type.kind) {
+    case 'BOOLEAN':
+      return boundedStep(builder, 0, 1, 'a boolean, 0 or 1')
     case 'TINYINT':
     case 'SMALLINT':
     case 'INT':

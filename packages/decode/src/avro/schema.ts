@@ -20,6 +20,8 @@ export interface Annotations {
 
 export interface AvroField {
   name: string
+  /** Its earlier names. */
+  aliases: string[]
   type: AvroType
   doc?: string
 }
@@ -119,7 +121,13 @@ class Resolver {
       if (!isObject(field) || typeof field.name !== 'string') throw invalid(`a field of ${quote(name)} has no name`)
       if (names.has(field.name)) throw invalid(`${quote(name)} has two fields named ${quote(field.name)}`)
       names.add(field.name)
-      fields.push({ name: field.name, type: this.resolve(field.type, namespace, depth + 1), doc: textOf(field.doc) })
+      const aliases = Array.isArray(field.aliases) ? field.aliases.filter((alias) => typeof alias === 'string') : []
+      fields.push({
+        name: field.name,
+        aliases,
+        type: this.resolve(field.type, namespace, depth + 1),
+        doc: textOf(field.doc)
+      })
     }
     return record
   }

@@ -2,6 +2,7 @@ import type { Records } from '@inlet/log/records'
 import { FRAME_BYTES, type WriterSchemas } from '../avro/writer-schemas.ts'
 import type { Builder } from '../columns/builder.ts'
 import { RECORD_TIME } from '../day-columns.ts'
+import { hasUnlikelyZero, likelyFillers } from '../debezium/fillers.ts'
 import { Placeholders, explainPlaceholder } from '../debezium/placeholder.ts'
 import type { ColumnSpec, DecoderSpec } from '../decoder.ts'
 import type { Memory } from '../memory.ts'
@@ -38,8 +39,11 @@ export class ChangeRows {
   readonly #keyColumns: NamedBuilder[]
   readonly #sequenceColumns: NamedBuilder[]
   readonly #kafkaKey: KafkaKey
-  /** The columns from inside the value that the primary key does not depend on. */
+  /** The columns from inside the value that the primary key depends on, and the rest. */
+  readonly #keyRoots: PathColumn[]
   readonly #otherColumns: PathColumn[]
+  /** Those of the rest that the sequence depends on. */
+  readonly #sequenceOthers: PathColumn[]
   /** Why no Kafka key can name a row of this table. */
   readonly #keyObstacle: string | undefined
   /** Only under the Debezium formats. */
@@ -73,17 +77,19 @@ export class ChangeRows {
     this.#leanFormat = format?.readBefore && parts.formatFor(pathColumns.filter(isEssential))
     this.#dispensable = pathColumns.filter((column) => !isEssential(column))
     this.#otherColumns = pathColumns.filter((column) => !isRoot(column))
+    this.#keyRoots = pathColumns.filter(isRoot)
+    this.#sequenceOthers = this.#otherColumns.filter(isEssential)
     const mayBeBare = roots.every(({ from }) => from.kind !== 'key')
-    this.#kafkaKey = new KafkaKey(pathColumns.filter(isRoot), { schemas, isDebezium, mayBeBare })
+    this.#kafkaKey = new KafkaKey(this.#keyRoots, { schemas, isDebezium, mayBeBare })
     this.#keyObstacle = keyObstacle(roots, keys.sequenceFields)
     this.#placeholders = isDebezium ? new Placeholders(pathColumns) : undefined
   }
 
-  /** Whether this record's rows may have to come from its Kafka key. */
+  /** Whether this record's rows may depend on its Kafka key. */
   needsKey(records: Records, index: number): boolean {
-    if (this.#keyObstacle !== undefined) return false
+    if (this.#placeholders) return true
     // A framed null has at most a union's index after the frame.
-    return this.#placeholders !== undefined || records.valueLengths[index] <= FRAME_BYTES + MAX_VARINT_BYTES
+    return this.#keyObstacle === undefined && records.valueLengths[index] <= FRAME_BYTES + MAX_VARINT_BYTES
   }
 
   /** Appends the rows of a record whose value has been opened. */
@@ -120,7 +126,7 @@ export class ChangeRows {
 
   #delete(input: Memory, records: Records, index: number): void {
     if (this.#readBefore(input, records, index)) {
-      this.#checkSequence()
+      this.#checkOldRow(input, records, index)
       return this.#rows.end(index, DELETE)
     }
     const fault = this.#deleteByKey(input, records, index)
@@ -158,20 +164,33 @@ export class ChangeRows {
     return true
   }
 
-  /** A delete with less than the row's sequence value would lose to the row, and so do nothing. */
-  #checkSequence(): void {
-    const sequence = this.#sequenceColumns
-    if (sequence.length === 0) return
-    // Where Postgres logs only the key, Debezium fills the NOT NULL columns with zeros.
+  /** A delete with another key than its row's, or with a lesser sequence value, would do nothing. */
+  #checkOldRow(input: Memory, records: Records, index: number): void {
     const others = this.#otherColumns
-    const blank = others.every(endsBlank)
-      ? sequence.find(({ name }) => others.some((it) => it.name === name))
-      : undefined
-    const lacking = firstAbsent(sequence) ?? blank?.name
-    if (lacking === undefined) return
-    throw new Rejection(`the delete lacks the row's value, which sequence.field needs (${FULL_IMAGES})`).inColumn(
-      lacking
-    )
+    const fillers = (needed: PathColumn[]) => likelyFillers(needed, others, () => this.#format?.isPostgres?.() === true)
+    const lacks = (name: string, needer: string) =>
+      new Rejection(`the delete lacks the row's value, which ${needer} needs (${FULL_IMAGES})`).inColumn(name)
+
+    const sequence = firstAbsent(this.#sequenceColumns) ?? fillers(this.#sequenceOthers).at(0)?.name
+    if (sequence !== undefined) throw lacks(sequence, 'sequence.field')
+    const doubted = fillers(this.#keyRoots)
+    const key = doubted.length > 0 ? this.#firstOutsideKafkaKey(doubted, input, records, index) : undefined
+    if (key) throw lacks(key.name, 'the primary key')
+  }
+
+  /** The Kafka key has the source's own key columns, which are always logged. */
+  #firstOutsideKafkaKey(columns: PathColumn[], input: Memory, records: Records, index: number): PathColumn | undefined {
+    this.#leniency.active = true
+    try {
+      this.#kafkaKey.read(input, records.keyStarts[index], records.keyLengths[index])
+      return columns.find(({ builder }) => builder.endsAbsent)
+    } catch (error) {
+      if (!(error instanceof Rejection)) throw error
+      return columns.find(({ builder }) => hasUnlikelyZero(builder.type))
+    } finally {
+      this.#leniency.active = false
+      for (const { builder } of this.#keyRoots) builder.truncate(this.#rows.count + 1)
+    }
   }
 
   /** Appends a delete, or nothing and returns why. */
@@ -211,8 +230,4 @@ function among(columns: ColumnSpec[]): (column: PathColumn) => boolean {
 function firstAbsent(columns: NamedBuilder[]): string | undefined {
   for (const { name, builder } of columns) if (builder.endsAbsent) return name
   return undefined
-}
-
-function endsBlank({ builder }: NamedBuilder): boolean {
-  return builder.endsAbsent || !/[^\0]/.test(builder.identity(builder.length - 1))
 }

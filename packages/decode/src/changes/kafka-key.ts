@@ -62,7 +62,8 @@ export class KafkaKey {
     )
     this.#columns = columns.map((column) => ({
       ...column,
-      candidates: [column.path, [column.name]].map((path) => ({
+      // Debezium's key has the source's names, so the column's own name there may be another source column.
+      candidates: (isDebezium ? [column.path] : [column.path, [column.name]]).map((path) => ({
         json: createPathReader([{ ...column, path }], json),
         avro: avroAt(column, path)
       }))

@@ -1,5 +1,6 @@
 import { AvroColumns } from '../avro/avro-columns.ts'
 import { Cursor } from '../avro/cursor.ts'
+import { readString } from '../avro/json-text.ts'
 import type { AvroType } from '../avro/schema.ts'
 import { skip } from '../avro/skip.ts'
 import type { WriterSchemas } from '../avro/writer-schemas.ts'
@@ -7,6 +8,7 @@ import type { DecoderSpec } from '../decoder.ts'
 import type { Memory } from '../memory.ts'
 import type { PathColumn } from '../paths.ts'
 import type { Change, ValueFormat } from '../value-format.ts'
+import { POSTGRES } from './fillers.ts'
 import { changeOf, noNewRow, notAnEvent } from './operations.ts'
 
 /** Where a field of the envelope is. It has no type while it is null or missing. */
@@ -22,6 +24,7 @@ export class DebeziumAvro implements ValueFormat {
   readonly #op: Place = { type: undefined, start: 0 }
   readonly #before: Place = { type: undefined, start: 0 }
   readonly #after: Place = { type: undefined, start: 0 }
+  readonly #source: Place = { type: undefined, start: 0 }
   readonly #oldRow: AvroColumns
   readonly #newRow: AvroColumns
 
@@ -41,7 +44,7 @@ export class DebeziumAvro implements ValueFormat {
     }
     if (envelope.kind !== 'record') throw notAnEvent('avro')
 
-    this.#op.type = this.#before.type = this.#after.type = undefined
+    this.#op.type = this.#before.type = this.#after.type = this.#source.type = undefined
     for (const field of envelope.fields) {
       const type = cursor.resolve(field.type)
       const place = this.#placeOf(field.name)
@@ -63,11 +66,24 @@ export class DebeziumAvro implements ValueFormat {
     return this.#read(this.#before, this.#oldRow)
   }
 
+  isPostgres(): boolean {
+    const cursor = this.#cursor
+    const { type: source, start } = this.#source
+    cursor.at = start
+    for (const field of source?.kind === 'record' ? source.fields : []) {
+      const type = cursor.resolve(field.type)
+      if (field.name === 'connector') return type.kind === 'string' && readString(cursor) === POSTGRES
+      skip(cursor, type, 2)
+    }
+    return false
+  }
+
   endBatch(): void {
     this.#cursor.close()
   }
 
   #placeOf(name: string): Place | undefined {
+    if (name === 'source') return this.#source
     return name === 'op' ? this.#op : name === 'before' ? this.#before : name === 'after' ? this.#after : undefined
   }
 

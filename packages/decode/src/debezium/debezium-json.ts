@@ -1,4 +1,5 @@
 import type { DecoderSpec } from '../decoder.ts'
+import { isObject } from '../is-object.ts'
 import { SCHEMALESS } from '../json/connect-schema.ts'
 import { JsonDocument } from '../json/json-document.ts'
 import { KeyMatcher, type Slot } from '../json/key-matcher.ts'
@@ -10,7 +11,11 @@ import type { Memory } from '../memory.ts'
 import type { PathColumn } from '../paths.ts'
 import { Rejection, excerpt } from '../rejection.ts'
 import type { Change, ValueFormat } from '../value-format.ts'
+import { POSTGRES } from './fillers.ts'
 import { changeOf, noNewRow, notAnEvent } from './operations.ts'
+
+/** How Kafka's console consumer prints a tombstone. */
+const PRINTED_NULL = 'null'
 
 /** Reads Debezium's change events as Kafka Connect's JSON converter writes them. */
 export class DebeziumJson implements ValueFormat {
@@ -19,6 +24,7 @@ export class DebeziumJson implements ValueFormat {
   readonly #op = this.#envelope.slot('op')
   readonly #before = this.#envelope.slot('before')
   readonly #after = this.#envelope.slot('after')
+  readonly #source = this.#envelope.slot('source')
   readonly #document = new JsonDocument(this.#scanner, this.#envelope, ['op', 'before', 'after'])
   readonly #oldRow: ObjectReader
   readonly #newRow: ObjectReader
@@ -30,7 +36,8 @@ export class DebeziumJson implements ValueFormat {
   }
 
   open(input: Memory, start: number, end: number): Change {
-    if (!this.#document.open(input, start, end)) return 'tombstone'
+    const isNull = end - start === PRINTED_NULL.length && input.bytes.toString('latin1', start, end) === PRINTED_NULL
+    if (isNull || !this.#document.open(input, start, end)) return 'tombstone'
     const op = this.#op
     if (op.kind <= NULL) throw notAnEvent('json')
     const isLetter = op.kind === STRING && op.end - op.start === '"c"'.length
@@ -45,6 +52,12 @@ export class DebeziumJson implements ValueFormat {
 
   readBefore(): boolean {
     return this.#read(this.#before, this.#oldRow)
+  }
+
+  isPostgres(): boolean {
+    const { kind, start, end } = this.#source
+    const source = kind === OBJECT && this.#scanner.parse(start, end)
+    return isObject(source) && source.connector === POSTGRES
   }
 
   endBatch(): void {

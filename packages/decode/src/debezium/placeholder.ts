@@ -8,7 +8,7 @@ import { ListBuilder, StructBuilder } from '../columns/nested-builders.ts'
 import { Memory } from '../memory.ts'
 import type { PathColumn } from '../paths.ts'
 import { Rejection } from '../rejection.ts'
-import { createTextParser } from '../values/create-parser.ts'
+import { createTextParser, isText } from '../values/create-parser.ts'
 import { formatUuid } from '../values/uuid.ts'
 
 const TEXT = '__debezium_unavailable_value'
@@ -19,17 +19,22 @@ const FIX =
 
 /** Text, bytes in each `binary.handling.mode`, and the element of a UUID array. */
 const SCALARS = [TEXT, BYTES.toString('base64'), BYTES.toString('hex'), nameBasedUuid(BYTES)]
+const SCALES = Array.from({ length: 19 }, (_, scale) => scale)
+/** An array of numbers or times holds the placeholder's bytes, one an element. These are the ways to write them. */
+const NUMERALS = SCALES.map((scale) => [...BYTES].map((byte) => byte.toFixed(scale)))
+const UNSCALED = SCALES.map((scale) => [...BYTES].map((byte) => unscaledBase64(byte, scale)))
+const VARIABLE_SCALE = UNSCALED[0].map((value) => JSON.stringify({ scale: 0, value }))
 /** With arrays and an hstore as JSON text. */
 const SPELLINGS = [
   ...SCALARS,
   ...SCALARS.map((scalar) => JSON.stringify([scalar])),
-  `[${BYTES.join()}]`,
-  `[${BYTES.join('.0,')}.0]`,
+  ...[...NUMERALS, VARIABLE_SCALE].map((elements) => `[${elements.join()}]`),
+  ...UNSCALED.map((elements) => JSON.stringify(elements)),
   JSON.stringify({ [TEXT]: TEXT })
 ]
 /** As stored, one character a byte. A binary column takes a JSON string for base64. */
 const STORED = new Set([...SPELLINGS, ...SCALARS.map((scalar) => Buffer.from(scalar, 'base64').toString('latin1'))])
-const IS_STORED_SIZE = new Uint8Array(256)
+const IS_STORED_SIZE = new Uint8Array(1 + Math.max(...SPELLINGS.map(({ length }) => length)))
 for (const stored of STORED) IS_STORED_SIZE[stored.length] = 1
 const formsByList = new WeakMap<ListBuilder, Set<string>>()
 
@@ -82,7 +87,7 @@ function endsWithPlaceholder(builder: Builder): boolean {
   return size === BYTES.length && numberForms(builder).has(builder.identity(last))
 }
 
-/** An array of numbers or times holds the placeholder's bytes, one an element. These are the ways to store that. */
+/** The ways in which this column would store the array of the placeholder's bytes. */
 function numberForms(list: ListBuilder): Set<string> {
   let forms = formsByList.get(list)
   if (forms) return forms
@@ -91,15 +96,24 @@ function numberForms(list: ListBuilder): Set<string> {
   const { type } = list.child
   if (!(sample instanceof ListBuilder) || isNested(type) || type.kind === 'BLOB') return forms
 
-  const numbers = [...BYTES].map((byte) => new Memory(Buffer.from(String(byte))))
   for (const unit of [undefined, 'us', 'ns'] as const) {
     const parse = createTextParser(sample.child, unit)
-    sample.truncate(0)
-    if (numbers.some((number) => parse(number, 0, number.capacity) !== undefined)) continue
-    sample.endList()
-    forms.add(sample.identity(0))
+    const fits = (element: string) => parse(new Memory(Buffer.from(element)), 0, element.length) === undefined
+    for (const elements of isText(type) ? [...NUMERALS, ...UNSCALED, VARIABLE_SCALE] : [NUMERALS[0]]) {
+      sample.truncate(0)
+      if (!elements.every(fits)) continue
+      sample.endList()
+      forms.add(sample.identity(0))
+    }
   }
   return forms
+}
+
+/** A positive number as Kafka Connect writes a decimal: the fewest bytes that leave the sign bit clear. */
+function unscaledBase64(value: number, scale: number): string {
+  const hex = (BigInt(value) * 10n ** BigInt(scale)).toString(16)
+  const padding = hex.length % 2 === 1 ? '0' : hex >= '8' ? '00' : ''
+  return Buffer.from(padding + hex, 'hex').toString('base64')
 }
 
 /** Version 3 without a namespace, as Java makes it. */

@@ -61,8 +61,13 @@ function suitsTime(rank: number): boolean {
 function suitsTimestamp(rank: number): boolean {
   const digits = numeral.point
   if (digits < USUAL_DIGITS[rank]) return rank === 0 || digits <= EPOCH_DIGITS
-  if (digits < USUAL_DIGITS[rank] + 3) return true
-  // 9999-12-31 is the usual way to say "never".
+  if (digits >= USUAL_DIGITS[rank] + 3) return meansNever(rank)
+  // "Never" in the coarser unit would pass for a moment in 1978.
+  return rank === 0 || digits > USUAL_DIGITS[rank] || !meansNever(rank - 1)
+}
+
+/** 9999-12-31 is the usual way to say so. */
+function meansNever(rank: number): boolean {
   moment.takeNumeral(UNITS[rank])
   return Math.floor(moment.seconds / SECONDS_PER_DAY) === MAX_DAY
 }

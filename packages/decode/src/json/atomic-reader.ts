@@ -1,4 +1,5 @@
 import { formatType } from '@inlet/paimon/schema'
+import { FixedBuilder } from '../columns/atomic-builders.ts'
 import type { Builder } from '../columns/builder.ts'
 import { presumedDecimal, presumedTime } from '../debezium/schemaless.ts'
 import type { EpochUnit } from '../decoder.ts'
@@ -15,6 +16,8 @@ import { type Reader, readAbsent, unexpected } from './reader.ts'
 import { ESCAPED_STRING, LITERAL, NULL, OBJECT, STRING, type Scanner } from './scanner.ts'
 import { unescape } from './unescape.ts'
 
+const ONE = 0x31
+
 /** Hands a type's parser the content of a string, or the source text of any other value. */
 export class AtomicReader implements Reader {
   readonly #scanner: Scanner
@@ -23,10 +26,13 @@ export class AtomicReader implements Reader {
   readonly #isBinary: boolean
   readonly #unit: EpochUnit | undefined
   readonly #isDebezium: boolean
+  /** Set for a BOOLEAN under Debezium, which sends MySQL's as the TINYINT that it is. */
+  readonly #flags: FixedBuilder | undefined
 
   constructor(scanner: Scanner, builder: Builder, { unit, isDebezium = false }: ReaderOptions) {
     this.#unit = unit
     this.#isDebezium = isDebezium
+    this.#flags = isDebezium && builder instanceof FixedBuilder && builder.type.kind === 'BOOLEAN' ? builder : undefined
     this.#scanner = scanner
     this.#builder = builder
     this.#parse = createTextParser(builder, unit)
@@ -36,6 +42,8 @@ export class AtomicReader implements Reader {
   read(kind: number, start: number, end: number, declared: Declared | undefined): void {
     if (kind <= NULL) return readAbsent(this.#builder, kind)
     const { input, unescaped } = this.#scanner
+    if (this.#flags && end - start === 1 && input.bytes[start] <= ONE)
+      return this.#flags.appendInteger(input.bytes[start] & 1)
     let expected: string | undefined
     if (kind === STRING) expected = this.#parseString(input, start + 1, end - 1, declared)
     else if (kind === ESCAPED_STRING) {
