@@ -40,7 +40,7 @@ export function changeFields(spec: TableSpec): Field[] {
   return [SEQUENCE_FIELD, KIND_FIELD, ...spec.fields]
 }
 
-/** Sorts one bucket's changes, and encodes them in groups of about `groupRows`. */
+/** Sorts one bucket's changes, and encodes them in groups of up to `groupRows`. */
 export async function encodeRun(changes: RecordBatch, encoding: KeyedEncoding, groupRows: number): Promise<SortedRun> {
   const { spec } = encoding
   const orderOf = (fields: readonly Field[], isDescending = false) =>
@@ -62,20 +62,30 @@ export async function encodeRun(changes: RecordBatch, encoding: KeyedEncoding, g
   )
 
   const run: SortedRun = { data: [], changelog: [] }
-  const winners = new Int32Array(Math.min(groupRows, sorted.length))
-  for (let start = 0, end = 0; start < sorted.length; start = end) {
-    let count = 0
-    for (; end < sorted.length && (end - start < groupRows || count === 0); end++) {
-      const isLast = end + 1 === sorted.length || keys.compare(sorted[end], keys, sorted[end + 1]) !== 0
-      if (isLast) winners[count++] = sorted[end]
-    }
-    const data = await encodeKeyedGroup(changes, encoding, winners.subarray(0, count))
-    run.data.push(data)
+  for (let start = 0; start < sorted.length; start += groupRows) {
+    const rows = sorted.subarray(start, start + groupRows)
+    const winners = lastOfEachKey(keys, sorted, start, rows.length)
+    const data = winners.length > 0 ? await encodeKeyedGroup(changes, encoding, winners) : undefined
+    if (data) run.data.push(data)
     if (!encoding.writesChangelog) continue
-    const isSame = count === end - start
-    run.changelog.push(isSame ? data : await encodeKeyedGroup(changes, encoding, sorted.subarray(start, end)))
+    run.changelog.push(data && winners.length === rows.length ? data : await encodeKeyedGroup(changes, encoding, rows))
   }
   return run
+}
+
+function lastOfEachKey(keys: RowOrder, sorted: Int32Array, start: number, count: number): Int32Array {
+  const winners = new Int32Array(count)
+  let kept = 0
+  for (let at = start; at < start + count; at++) {
+    if (at + 1 === sorted.length || keys.compare(sorted[at], keys, sorted[at + 1]) !== 0) winners[kept++] = sorted[at]
+  }
+  return winners.subarray(0, kept)
+}
+
+function countRetractions(kinds: Int8Array, rows: Int32Array | undefined, count: number): number {
+  let retractions = 0
+  for (let at = 0; at < count; at++) if (isRetraction(kinds[rows ? rows[at] : at])) retractions++
+  return retractions
 }
 
 /** Encodes the given rows, or all. They are in key order, and at least one. */
@@ -90,18 +100,14 @@ export async function encodeKeyedGroup(
     keyFields(spec).map(({ type }) => type),
     keyColumns
   )
-  const kinds = changes.data.children[1].values as Int8Array
-  let retractions = 0
   const count = rows?.length ?? changes.numRows
-  for (let at = 0; at < count; at++) if (isRetraction(kinds[rows ? rows[at] : at])) retractions++
-
   const fields = keyedFileFields(spec)
   const batch = makeBatch(arrowSchema(fields), [...keyColumns, ...changes.data.children], changes.numRows)
   return {
     ...(await encodeRowGroup(batch, { ...encoding, fields }, rows)),
     firstKey: keyAt(rows?.[0] ?? 0).serialize(),
     lastKey: keyAt(rows?.at(-1) ?? count - 1).serialize(),
-    retractions
+    retractions: countRetractions(changes.data.children[1].values as Int8Array, rows, count)
   }
 }
 

@@ -45,36 +45,41 @@ export class Router {
     const isPartitioned = this.#spec.partitionKeys.length > 0
     if (!isPartitioned && this.#bucketing.kind === 'none') return [{ partition: UNPARTITIONED, bucket: 0 }]
 
-    const partitionRow = this.#keyRows(this.#spec.partitionKeys, columns)
-    const bucketOf = this.#bucketFunction(columns)
-    const routes: (Route & { count: number })[] = []
-    const routeIds = new Map<Partition, number[]>()
+    const partitions = isPartitioned ? [] : [UNPARTITIONED]
+    const partitionIds = isPartitioned ? this.#partitionIds(columns, rowCount, partitions) : new Int32Array(rowCount)
+    const buckets = this.#buckets(columns, rowCount)
+    const routeIds = partitions.map((): number[] => [])
+    const firstRows: number[] = []
+    const counts: number[] = []
     const routeOfRow = new Int32Array(rowCount)
-    let partition: Partition | undefined
-    let idsByBucket: number[] = []
+    numberRoutes(partitionIds, buckets, routeIds, firstRows, counts, routeOfRow)
 
-    for (let row = 0; row < rowCount; row++) {
-      const next = isPartitioned ? this.#partition(partitionRow(row)) : UNPARTITIONED
-      if (next !== partition) {
-        partition = next
-        idsByBucket = routeIds.get(partition) ?? []
-        routeIds.set(partition, idsByBucket)
-      }
-      const bucket = bucketOf(row)
-      const id = (idsByBucket[bucket] ??= routes.push({ partition, bucket, count: 0 }) - 1)
-      routeOfRow[row] = id
-      routes[id].count++
-    }
+    const routes: Route[] = firstRows.map((row) => ({ partition: partitions[partitionIds[row]], bucket: buckets[row] }))
     if (routes.length === 1) return routes
-
     const sorted = new Int32Array(rowCount)
     let end = 0
-    const cursors = routes.map((route) => {
-      route.rows = sorted.subarray(end, (end += route.count))
-      return end - route.count
+    const cursors = Int32Array.from(counts, (count, id) => {
+      routes[id].rows = sorted.subarray(end, (end += count))
+      return end - count
     })
-    for (let row = 0; row < rowCount; row++) sorted[cursors[routeOfRow[row]]++] = row
+    scatter(routeOfRow, cursors, sorted)
     return routes
+  }
+
+  /** Each row's index among `partitions`, which it fills. */
+  #partitionIds(columns: readonly Data[], rowCount: number, partitions: Partition[]): Int32Array {
+    const partitionRow = this.#keyRows(this.#spec.partitionKeys, columns)
+    const ids = new Int32Array(rowCount)
+    const known = new Map<Partition, number>()
+    for (let row = 0, id = -1; row < rowCount; row++) {
+      const partition = this.#partition(partitionRow(row))
+      if (id < 0 || partition !== partitions[id]) {
+        id = known.get(partition) ?? partitions.push(partition) - 1
+        known.set(partition, id)
+      }
+      ids[row] = id
+    }
+    return ids
   }
 
   #keyRows(names: readonly string[], columns: readonly Data[]): (row: number) => BinaryRowWriter {
@@ -85,17 +90,20 @@ export class Router {
     )
   }
 
-  #bucketFunction(columns: readonly Data[]): (row: number) => number {
-    if (this.#bucketing.kind === 'none') return () => 0
+  #buckets(columns: readonly Data[], rowCount: number): Int32Array {
+    const buckets = new Int32Array(rowCount)
+    if (this.#bucketing.kind === 'none') return buckets
     const { kind, count, keys } = this.#bucketing
     if (kind === 'default') {
-      const keyRow = this.#keyRows(keys, columns)
-      return (row) => Math.abs(hashRow(keyRow(row)) % count)
+      fillByHash(buckets, this.#keyRows(keys, columns), count)
+      return buckets
     }
     const [index] = columnIndexes(this.#spec, keys)
     const read = datumReader(this.#spec.fields[index].type, columns[index])
     // Java reads a null key as the zero in its slot.
-    return (row) => (Number(BigInt((read(row) as number | bigint | null) ?? 0) % BigInt(count)) + count) % count
+    return buckets.map(
+      (_, row) => (Number(BigInt((read(row) as number | bigint | null) ?? 0) % BigInt(count)) + count) % count
+    )
   }
 
   #partition(writer: BinaryRowWriter): Partition {
@@ -127,6 +135,32 @@ export class Router {
 }
 
 const UNPARTITIONED: Partition = { key: bufferOf(EMPTY_ROW).toString('latin1') }
+
+function fillByHash(buckets: Int32Array, keyRow: (row: number) => BinaryRowWriter, count: number): void {
+  // Without the `| 0`, a remainder of -0 would make all of this floating-point.
+  for (let row = 0; row < buckets.length; row++) buckets[row] = Math.abs((hashRow(keyRow(row)) % count) | 0)
+}
+
+/** Numbers each pair of partition and bucket as it first appears, and fills the other arguments in. */
+function numberRoutes(
+  partitionIds: Int32Array,
+  buckets: Int32Array,
+  routeIds: number[][],
+  firstRows: number[],
+  counts: number[],
+  routeOfRow: Int32Array
+): void {
+  for (let row = 0; row < routeOfRow.length; row++) {
+    const id = (routeIds[partitionIds[row]][buckets[row]] ??= firstRows.push(row) - 1)
+    if (id === counts.length) counts.push(0)
+    counts[id]++
+    routeOfRow[row] = id
+  }
+}
+
+function scatter(routeOfRow: Int32Array, cursors: Int32Array, sorted: Int32Array): void {
+  for (let row = 0; row < routeOfRow.length; row++) sorted[cursors[routeOfRow[row]]++] = row
+}
 
 function holds(writer: BinaryRowWriter, words: Int32Array): boolean {
   if (words.length !== writer.wordCount) return false

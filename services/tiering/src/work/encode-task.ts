@@ -15,7 +15,8 @@ import type { RecordBatch } from 'apache-arrow'
 import type { EncodeTask, SortTask } from './tasks.ts'
 import { unpack } from './unpack.ts'
 
-const SCRATCH_BYTES = 12 * 1024 * 1024
+/** Holds the longest run that is sorted. What appends never touch of it takes no memory. */
+const SCRATCH_BYTES = 28 * 1024 * 1024
 const SORTED_GROUP_BYTES = 8 * 1024 * 1024
 
 /** Reused, since touching fresh memory costs more than filling it. */

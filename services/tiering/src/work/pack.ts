@@ -118,12 +118,8 @@ export class Packer {
   }
 
   #gatherVarying(source: Uint8Array, offsets: Int32Array, rows: Int32Array, total: number): void {
-    let at = this.#extend(total)
-    const bytes = this.#bytes
-    for (let index = 0; index < rows.length; index++) {
-      const start = offsets[rows[index]]
-      at = copyBytes(source, start, offsets[rows[index] + 1] - start, bytes, at)
-    }
+    const at = this.#extend(total)
+    gatherVarying(source, viewOf(source), offsets, rows, this.#bytes, viewOf(this.#bytes), at)
   }
 
   #append(source: Uint8Array): void {
@@ -135,7 +131,7 @@ export class Packer {
   #extend(length: number): number {
     const start = this.size
     const end = start + padded(length)
-    if (end > this.#bytes.length) this.#resize(padded(Math.ceil(end * 1.5)))
+    if (end + 4 > this.#bytes.length) this.#resize(padded(Math.ceil(end * 1.5)))
     this.size = end
     return start
   }
@@ -153,6 +149,31 @@ export function copyBytes(source: Uint8Array, start: number, length: number, tar
   if (length >= BULK_COPY_BYTES) target.set(source.subarray(start, start + length), at)
   else for (let index = 0; index < length; index++) target[at + index] = source[start + index]
   return at + length
+}
+
+function viewOf({ buffer, byteOffset, byteLength }: Uint8Array): DataView {
+  return new DataView(buffer, byteOffset, byteLength)
+}
+
+/** Copies whole words, so it may write up to three bytes past the last value. */
+function gatherVarying(
+  source: Uint8Array,
+  sourceView: DataView,
+  offsets: Int32Array,
+  rows: Int32Array,
+  target: Uint8Array,
+  targetView: DataView,
+  at: number
+): void {
+  for (let index = 0; index < rows.length; index++) {
+    const start = offsets[rows[index]]
+    const length = offsets[rows[index] + 1] - start
+    if (length > 4 * BULK_COPY_BYTES || start + length + 3 > source.length) copyBytes(source, start, length, target, at)
+    else
+      for (let done = 0; done < length; done += 4)
+        targetView.setInt32(at + done, sourceView.getInt32(start + done, true), true)
+    at += length
+  }
 }
 
 function gather<T extends Int32Array | Uint8Array>(

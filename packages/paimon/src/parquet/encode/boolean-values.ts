@@ -1,22 +1,13 @@
 import type { Data } from 'apache-arrow'
+import { borrow } from './arena.ts'
 import type { Values } from './values.ts'
 
 export function booleanValues({ values, offset }: Data, rows: Int32Array): Values {
-  const bits = values as Uint8Array
-  const flags = new Uint8Array(rows.length)
-  for (let at = 0; at < rows.length; at++) flags[at] = (bits[(offset + rows[at]) >> 3] >> ((offset + rows[at]) & 7)) & 1
-
+  const flags = gatherBits(values as Uint8Array, offset, rows, borrow(Uint8Array, rows.length))
   return {
     count: flags.length,
     byteLength: flags.length / 8,
-    writePlain(page, start, end) {
-      const length = (end - start + 7) >> 3
-      page.reserve(length)
-      const { bytes, size } = page
-      bytes.fill(0, size, size + length)
-      for (let at = 0; at < end - start; at++) bytes[size + (at >> 3)] |= flags[start + at] << (at & 7)
-      page.size += length
-    },
+    plain: (start, end) => packBits(flags.subarray(start, end), borrow(Uint8Array, (end - start + 7) >> 3).fill(0)),
     bounds: () => ({
       min: Uint8Array.of(Number(!flags.includes(0))),
       max: Uint8Array.of(Number(flags.includes(1))),
@@ -24,4 +15,14 @@ export function booleanValues({ values, offset }: Data, rows: Int32Array): Value
     }),
     dictionary: () => undefined
   }
+}
+
+function gatherBits(bits: Uint8Array, offset: number, rows: Int32Array, flags: Uint8Array): Uint8Array {
+  for (let at = 0; at < rows.length; at++) flags[at] = (bits[(offset + rows[at]) >> 3] >> ((offset + rows[at]) & 7)) & 1
+  return flags
+}
+
+function packBits(flags: Uint8Array, bits: Uint8Array): Uint8Array {
+  for (let at = 0; at < flags.length; at++) bits[at >> 3] |= flags[at] << (at & 7)
+  return bits
 }

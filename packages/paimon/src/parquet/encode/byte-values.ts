@@ -1,129 +1,151 @@
+// The loops are functions of typed arrays alone, whose compiled code no collection of a short-lived object undoes.
 import type { Data } from 'apache-arrow'
 import { applyStatsMode } from '../../rows/stats.ts'
 import type { DataType } from '../../schema/types.ts'
-import type { PageWriter } from './page-writer.ts'
+import { borrow } from './arena.ts'
 import { type Bounds, DICTIONARY_BYTES, TABLE_BITS, type Values, emptyTable, isNearUnique } from './values.ts'
 
 /** In characters or bytes. Longer bounds are shortened. */
 const BOUND_LENGTH = 64
 /** Above this, making the view for a bulk copy beats a loop. */
 const BULK_COPY_BYTES = 128
+const LENGTH_BYTES = 4
 
 /** Some rows of a column of text or bytes. */
-export class ByteValues implements Values {
-  readonly count: number
-  readonly byteLength: number
-  readonly #type: DataType
-  readonly #column: Data
-  readonly #rows: Int32Array
-  readonly #offsets: Int32Array
-  readonly #bytes: Uint8Array
-  readonly #view: DataView
+export function byteValues(type: DataType, column: Data, rows: Int32Array): Values {
+  return plainValues(type, column.values as Uint8Array, column.valueOffsets as Int32Array, 0, rows)
+}
 
-  constructor(type: DataType, column: Data, rows: Int32Array) {
-    const { buffer, byteOffset, byteLength } = column.values as Uint8Array
-    this.#type = type
-    this.#column = column
-    this.#rows = rows
-    this.#offsets = column.valueOffsets as Int32Array
-    this.#bytes = new Uint8Array(buffer, byteOffset, byteLength)
-    this.#view = new DataView(buffer, byteOffset, byteLength)
-    this.count = rows.length
-    this.byteLength = this.#plainLength(0, rows.length)
-  }
+/** Lays the values out in the plain encoding. In the source, each comes `skipped` bytes after its offset. */
+function plainValues(
+  type: DataType,
+  source: Uint8Array,
+  offsets: Int32Array,
+  skipped: number,
+  rows: Int32Array
+): Values {
+  const starts = borrow(Int32Array, rows.length + 1)
+  const byteLength = fillStarts(starts, offsets, rows, LENGTH_BYTES - skipped)
+  // With room for a last whole word.
+  const plain = borrow(Uint8Array, byteLength + 4)
+  const view = viewOf(plain)
+  copyValues(source, viewOf(source), offsets, skipped, rows, plain, view)
 
-  writePlain(page: PageWriter, start: number, end: number): void {
-    page.reserve(this.#plainLength(start, end))
-    const [rows, offsets, bytes, view] = [this.#rows, this.#offsets, this.#bytes, this.#view]
-    const { bytes: target, view: targetView } = page
-    let to = page.size
-    for (let at = start; at < end; at++) {
-      const from = offsets[rows[at]]
-      const length = offsets[rows[at] + 1] - from
-      targetView.setInt32(to, length, true)
-      to += 4
-      if (length > BULK_COPY_BYTES || from + length + 3 > bytes.length)
-        target.set(bytes.subarray(from, from + length), to)
-      else
-        for (let done = 0; done < length; done += 4)
-          targetView.setInt32(to + done, view.getInt32(from + done, true), true)
-      to += length
+  return {
+    count: rows.length,
+    byteLength,
+    plain: (start, end) => plain.subarray(starts[start], starts[end]),
+    bounds() {
+      const [min, max] = [-1, 1].map((sign) => {
+        const at = extreme(view, starts, sign)
+        return plain.subarray(starts[at] + LENGTH_BYTES, starts[at + 1])
+      })
+      return shortened(type, min, max)
+    },
+    dictionary() {
+      const distinct = borrow(Int32Array, Math.min(rows.length, DICTIONARY_BYTES / LENGTH_BYTES))
+      const indexes = borrow(Uint16Array, rows.length)
+      const size = index(view, starts, emptyTable(), distinct, indexes)
+      if (size === 0) return undefined
+      return { distinct: plainValues(type, plain, starts, LENGTH_BYTES, distinct.subarray(0, size)), indexes }
     }
-    page.size = to
   }
+}
 
-  bounds(): Bounds | undefined {
-    const rows = this.#rows
-    let [least, greatest] = [rows[0], rows[0]]
-    for (let at = 1; at < rows.length; at++) {
-      if (this.#compare(rows[at], greatest) > 0) greatest = rows[at]
-      else if (this.#compare(rows[at], least) < 0) least = rows[at]
+function viewOf({ buffer, byteOffset, byteLength }: Uint8Array): DataView {
+  return new DataView(buffer, byteOffset, byteLength)
+}
+
+function fillStarts(starts: Int32Array, offsets: Int32Array, rows: Int32Array, extra: number): number {
+  let end = (starts[0] = 0)
+  for (let at = 0; at < rows.length; at++) starts[at + 1] = end += extra + offsets[rows[at] + 1] - offsets[rows[at]]
+  return end
+}
+
+function copyValues(
+  source: Uint8Array,
+  sourceView: DataView,
+  offsets: Int32Array,
+  skipped: number,
+  rows: Int32Array,
+  target: Uint8Array,
+  targetView: DataView
+): void {
+  for (let at = 0, to = 0; at < rows.length; at++) {
+    const from = offsets[rows[at]] + skipped
+    const length = offsets[rows[at] + 1] - from
+    targetView.setInt32(to, length, true)
+    to += LENGTH_BYTES
+    if (length > BULK_COPY_BYTES || from + length + 3 > source.length)
+      target.set(source.subarray(from, from + length), to)
+    else
+      for (let done = 0; done < length; done += 4)
+        targetView.setInt32(to + done, sourceView.getInt32(from + done, true), true)
+    to += length
+  }
+}
+
+/** The index of the greatest value, or with a negative sign of the least. */
+function extreme(view: DataView, starts: Int32Array, sign: number): number {
+  let found = 0
+  for (let at = 1; at < starts.length - 1; at++) if (sign * compare(view, starts[at], starts[found]) > 0) found = at
+  return found
+}
+
+function shortened(type: DataType, least: Uint8Array, greatest: Uint8Array): Bounds | undefined {
+  if (Math.max(least.length, greatest.length) <= BOUND_LENGTH) return { min: least, max: greatest, isExact: true }
+  // Enough for one character more than is kept.
+  const [min, max] = [least, greatest].map((value) => value.subarray(0, 4 * BOUND_LENGTH + 4))
+  const short = applyStatsMode({ min, max, nullCount: 0 }, { kind: 'truncate', length: BOUND_LENGTH }, type)
+  if (!(short.min instanceof Uint8Array && short.max instanceof Uint8Array)) return undefined
+  return { min: short.min, max: short.max, isExact: false }
+}
+
+/** Gives the number of distinct values, or 0 when it gives up. */
+function index(
+  view: DataView,
+  starts: Int32Array,
+  table: Uint16Array,
+  distinct: Int32Array,
+  indexes: Uint16Array
+): number {
+  let size = 0
+  for (let at = 0, bytes = 0; at < indexes.length; at++) {
+    let slot = hash(view, starts[at], starts[at + 1]) >>> (32 - TABLE_BITS)
+    let entry = table[slot]
+    while (entry !== 0 && compare(view, starts[distinct[entry - 1]], starts[at]) !== 0) {
+      slot = (slot + 1) & (table.length - 1)
+      entry = table[slot]
     }
-    // Enough for one character more than is kept.
-    const [min, max] = [least, greatest].map((row) =>
-      this.#bytes.subarray(this.#offsets[row], this.#offsets[row + 1]).subarray(0, 4 * BOUND_LENGTH + 4)
-    )
-    if (Math.max(min.length, max.length) <= BOUND_LENGTH) return { min, max, isExact: true }
-    const short = applyStatsMode({ min, max, nullCount: 0 }, { kind: 'truncate', length: BOUND_LENGTH }, this.#type)
-    if (!(short.min instanceof Uint8Array && short.max instanceof Uint8Array)) return undefined
-    return { min: short.min, max: short.max, isExact: false }
-  }
-
-  dictionary(): ReturnType<Values['dictionary']> {
-    const [rows, offsets] = [this.#rows, this.#offsets]
-    const table = emptyTable()
-    const distinct = new Int32Array(Math.min(rows.length, DICTIONARY_BYTES / 4))
-    const indexes = new Uint16Array(rows.length)
-    let [size, bytes] = [0, 0]
-    for (let at = 0; at < rows.length; at++) {
-      const row = rows[at]
-      let slot = this.#hash(row) >>> (32 - TABLE_BITS)
-      let entry = table[slot]
-      while (entry !== 0 && this.#compare(distinct[entry - 1], row) !== 0) {
-        slot = (slot + 1) & (table.length - 1)
-        entry = table[slot]
-      }
-      if (entry === 0) {
-        bytes += 4 + offsets[row + 1] - offsets[row]
-        if (bytes > DICTIONARY_BYTES || isNearUnique(size + 1, at + 1, rows.length)) return undefined
-        distinct[size] = row
-        table[slot] = entry = ++size
-      }
-      indexes[at] = entry - 1
+    if (entry === 0) {
+      bytes += starts[at + 1] - starts[at]
+      if (bytes > DICTIONARY_BYTES || isNearUnique(size + 1, at + 1, indexes.length)) return 0
+      distinct[size] = at
+      table[slot] = entry = ++size
     }
-    return { distinct: new ByteValues(this.#type, this.#column, distinct.subarray(0, size)), indexes }
+    indexes[at] = entry - 1
   }
+  return size
+}
 
-  #plainLength(start: number, end: number): number {
-    const [rows, offsets] = [this.#rows, this.#offsets]
-    let length = 0
-    for (let at = start; at < end; at++) length += 4 + offsets[rows[at] + 1] - offsets[rows[at]]
-    return length
-  }
+/** The last word may overlap the one before it, or the length. */
+function hash(view: DataView, start: number, end: number): number {
+  let mixed = Math.imul(view.getInt32(end - 4, true), 0x9e3779b1)
+  for (let at = start; at + 4 < end; at += 4)
+    mixed = Math.imul(mixed ^ (mixed >>> 15) ^ view.getInt32(at, true), 0x9e3779b1)
+  return mixed
+}
 
-  #hash(row: number): number {
-    const end = this.#offsets[row + 1]
-    let at = this.#offsets[row]
-    let hash = end - at
-    for (; at + 4 <= end; at += 4) hash = Math.imul(hash ^ (hash >>> 15) ^ this.#view.getInt32(at, true), 0x9e3779b1)
-    for (; at < end; at++) hash = Math.imul(hash ^ (hash >>> 15) ^ this.#bytes[at], 0x9e3779b1)
-    return hash
+/** Compares the values whose lengths start here, four bytes at a time. */
+function compare(view: DataView, left: number, right: number): number {
+  const leftLength = view.getInt32(left, true)
+  const rightLength = view.getInt32(right, true)
+  const shared = Math.min(leftLength, rightLength)
+  for (let done = 0; done < shared; done += 4) {
+    const beyond = shared - done < 4 ? 32 - 8 * (shared - done) : 0
+    const leftWord = view.getUint32(left + LENGTH_BYTES + done) >>> beyond
+    const rightWord = view.getUint32(right + LENGTH_BYTES + done) >>> beyond
+    if (leftWord !== rightWord) return leftWord < rightWord ? -1 : 1
   }
-
-  #compare(leftRow: number, rightRow: number): number {
-    const offsets = this.#offsets
-    const view = this.#view
-    const left = offsets[leftRow]
-    const right = offsets[rightRow]
-    const leftLength = offsets[leftRow + 1] - left
-    const rightLength = offsets[rightRow + 1] - right
-    const shared = Math.min(leftLength, rightLength)
-    let at = 0
-    while (at + 4 <= shared && view.getInt32(left + at, true) === view.getInt32(right + at, true)) at += 4
-    for (; at < shared; at++) {
-      const difference = this.#bytes[left + at] - this.#bytes[right + at]
-      if (difference !== 0) return difference
-    }
-    return leftLength - rightLength
-  }
+  return leftLength - rightLength
 }

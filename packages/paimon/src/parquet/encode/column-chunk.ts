@@ -3,7 +3,7 @@ import { CHUNK, META, PHYSICAL, STATS } from '../footer.ts'
 import { DATA, ENCODING, HEADER, PAGE_TYPE } from '../page-header.ts'
 import { Struct, encodeStruct } from '../thrift.ts'
 import { booleanValues } from './boolean-values.ts'
-import { ByteValues } from './byte-values.ts'
+import { byteValues } from './byte-values.ts'
 import type { Codec } from './codecs.ts'
 import type { Leaf } from './levels.ts'
 import { numberValues } from './number-values.ts'
@@ -41,7 +41,7 @@ export class ColumnChunk {
       pageCounts.push(new Struct().setI32(1, PAGE_TYPE[kind]).setI32(2, used).setI32(3, count))
 
     if (distinct) {
-      distinct.writePlain(this.#page, 0, distinct.count)
+      this.#page.write(distinct.plain(0, distinct.count))
       this.#endPage('dictionary', distinct.count, ENCODING.plain)
       this.#dictionarySize = this.size
       countPages('dictionary', ENCODING.plain, 1)
@@ -52,7 +52,7 @@ export class ColumnChunk {
       this.#page.writeLevels(leaf.definitions?.subarray(start, end), end - start, leaf.maxDefinition)
       if (dictionary)
         this.#page.writeIndexes(dictionary.indexes.subarray(firstValue, endValue), dictionary.distinct.count)
-      else values.writePlain(this.#page, firstValue, endValue)
+      else this.#page.write(values.plain(firstValue, endValue))
       this.#endPage('data', end - start, encoding)
     }
     countPages('data', encoding, pages.length)
@@ -77,28 +77,27 @@ export class ColumnChunk {
   }
 
   #endPage(kind: PageKind, count: number, encoding: number): void {
-    const { bytes, size } = this.#page
-    this.#page.reset()
-    const body = this.#codec.compress(bytes.subarray(0, size))
+    const page = this.#page.take()
+    const body = this.#codec.compress(page)
     const details = new Struct().setI32(DATA.count, count).setI32(DATA.encoding, encoding)
     if (kind === 'data') details.setI32(DATA.levelEncoding, ENCODING.rle).setI32(DATA.repetitionEncoding, ENCODING.rle)
     const header = encodeStruct(
       new Struct()
         .setI32(HEADER.type, PAGE_TYPE[kind])
-        .setI32(HEADER.size, size)
+        .setI32(HEADER.size, page.length)
         .setI32(HEADER.storedSize, body.length)
         .setStruct(HEADER[kind], details)
     )
     this.parts.push(header, body)
     this.size += header.length + body.length
-    this.plainSize += header.length + size
+    this.plainSize += header.length + page.length
   }
 }
 
 function valuesOf({ type, column, rows }: Leaf, isAll: boolean): Values {
   const physical = physicalType(type)
   if (physical === PHYSICAL.boolean) return booleanValues(column, rows)
-  return physical === PHYSICAL.bytes ? new ByteValues(type, column, rows) : numberValues(type, column, rows, isAll)
+  return physical === PHYSICAL.bytes ? byteValues(type, column, rows) : numberValues(type, column, rows, isAll)
 }
 
 /** About `count` ranges of slots, each of whole rows, with the values that they hold. */

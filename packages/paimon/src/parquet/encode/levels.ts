@@ -2,6 +2,7 @@
 // and repeated steps above it are there, and at which repeated step it starts a new element.
 import type { Data } from 'apache-arrow'
 import type { DataType } from '../../schema/types.ts'
+import { borrow } from './arena.ts'
 import { LIST_GROUP, MAP_GROUP } from './schema.ts'
 
 export interface Slots {
@@ -48,8 +49,10 @@ function withoutNulls(slots: Slots, column: Data): Slots {
   if (column.nullCount === 0 && !before) return { ...slots, maxDefinition: reached + 1 }
 
   const validity = column.nullCount > 0 ? column.nullBitmap : undefined
-  const definitions = before?.slice() ?? new Uint8Array(count).fill(reached)
-  const kept = new Int32Array(rows.length)
+  const definitions = borrow(Uint8Array, count)
+  if (before) definitions.set(before)
+  else definitions.fill(reached)
+  const kept = borrow(Int32Array, rows.length)
   let keptCount = 0
   for (let slot = 0, at = 0; slot < count; slot++) {
     if (definitions[slot] !== reached) continue
@@ -72,9 +75,9 @@ function elementsOf(slots: Slots, column: Data): Slots {
     if (length > 1) count += length - 1
   }
 
-  const elements = new Int32Array(elementCount)
-  const definitions = new Uint8Array(count).fill(reached + 1)
-  const repetitions = new Uint8Array(count).fill(maxRepetition + 1)
+  const elements = borrow(Int32Array, elementCount)
+  const definitions = borrow(Uint8Array, count).fill(reached + 1)
+  const repetitions = borrow(Uint8Array, count).fill(maxRepetition + 1)
   for (let slot = 0, at = 0, to = 0, element = 0; slot < slots.count; slot++) {
     const definition = slots.definitions ? slots.definitions[slot] : reached
     const start = definition === reached ? offsets[rows[at]] : 0

@@ -3,6 +3,7 @@ import type { Field } from '../../schema/types.ts'
 import type { WriteOptions } from '../../schema/write-options.ts'
 import { FILE, GROUP, MAGIC, encodeFooter } from '../footer.ts'
 import { Struct } from '../thrift.ts'
+import { resetArena } from './arena.ts'
 import { codecFor } from './codecs.ts'
 import { ColumnChunk } from './column-chunk.ts'
 import { leavesOf } from './levels.ts'
@@ -31,6 +32,7 @@ export async function encodeRowGroup(batch: RecordBatch, encoding: Encoding, cho
   const encoded = new Map<Field['type'], { column: Data; chunks: ColumnChunk[] }>()
 
   encoding.fields.forEach(({ name, type }, index) => {
+    resetArena()
     const column = batch.data.children[index]
     const twin = encoded.get(type)
     const chunks =

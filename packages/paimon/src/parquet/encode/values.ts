@@ -1,5 +1,3 @@
-import type { PageWriter } from './page-writer.ts'
-
 /** A column whose dictionary outgrows this is written without one. Its indexes then fit 16 bits. */
 export const DICTIONARY_BYTES = 128 * 1024
 export const TABLE_BITS = 16
@@ -17,7 +15,7 @@ export interface Values {
   readonly count: number
   /** In the plain encoding. */
   readonly byteLength: number
-  writePlain(page: PageWriter, start: number, end: number): void
+  plain(start: number, end: number): Uint8Array
   /** For at least one value. Undefined when no bounds would be safe to prune by. */
   bounds(): Bounds | undefined
   /** The distinct values, and each value's index among them. Undefined when that would not pay. */
