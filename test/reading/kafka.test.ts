@@ -68,6 +68,12 @@ describe('reading Kafka tables', await needs('kafka', 'python'), () => {
     assert.deepEqual(await site.rows('db.t', { columns: ['id', 'n'] }), [{ id: 1, n: 2 }])
     const changes = await site.rows('db.t', { follow: true, limit: 4, columns: ['id'] })
     assert.deepEqual(changes.at(-1), { id: 2, _row_kind: '-D' })
+
+    const bare = await openSite(t, { ...connections, tables: { 'db.t': { ...table, columns: undefined } } })
+    await assert.rejects(bare.rows('db.t'), { code: 'TABLE_NOT_FOUND', message: /first tiered/ })
+    await bare.project.tier()
+    await producer.send(topic, [{ key: key(1), value: value(1, 9) }])
+    assert.deepEqual(await bare.rows('db.t', { columns: ['id', 'n'] }), [{ id: 1, n: 9 }])
   })
 
   it('gives no gap and no repeat while tiering commits and the server is killed', async (t) => {

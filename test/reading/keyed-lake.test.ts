@@ -75,7 +75,7 @@ describe('tables that Java Paimon wrote', await needs('java-paimon'), () => {
     assert.deepEqual(rest.rows, follower.rows.slice(rows.length))
   })
 
-  for (const producer of ['none', 'input', 'lookup']) {
+  for (const producer of ['none', 'input', 'lookup', 'full-compaction']) {
     it(`streams what Java streams under changelog-producer=${producer}`, async () => {
       const table = `db.${producer}`
       await write(table, { 'changelog-producer': producer }, [changes(50)])

@@ -32,7 +32,7 @@ import {
 } from './scan/start.ts'
 import type { TableWatch } from './scan/table-watch.ts'
 import type { OpenTable } from './tables.ts'
-import { assertFits, undefinedColumns } from './tail/definition-fit.ts'
+import { fitDefinition, undefinedColumns } from './tail/definition-fit.ts'
 import type { LogTail } from './tail/log-tail.ts'
 
 /** A table's own setting is the default of these. */
@@ -100,8 +100,7 @@ export async function prepareRead(request: TableReadRequest): Promise<TableRead>
     fieldsWith(selection.columns).includes(ROW_ID_FIELD) ||
     (blobMode === 'descriptors' && fields.some(({ type }) => type.kind === 'BLOB'))
   const source = request.isLakeOnly || mode.namesSnapshotOrBound || needsLake ? undefined : open.tail
-  if (source) assertFits(source.definition, table)
-  const unknown = source ? undefinedColumns(source.definition, table) : []
+  const unknown = source ? undefinedColumns(fitDefinition(source.definition, table), table) : []
   const tail = fieldsWith(selection.columns).some(({ name }) => unknown.includes(name)) ? undefined : source
 
   const query = queryDigest(options, source !== undefined)

@@ -106,11 +106,11 @@ export class Tables {
 
   async #find(name: TableName): Promise<Table> {
     const definition = this.#definitionOf(name)
-    const table =
-      (await this.#warehouse.catalog.findTable(name)) ??
-      (definition && (await this.#unborn.ensureTable(name, definition.spec)))
-    if (!table) throw new ReadError('TABLE_NOT_FOUND', `there is no table ${formatTableName(name)}`)
-    return table
+    const table = await this.#warehouse.catalog.findTable(name)
+    if (table) return table
+    if (definition && !definition.withFields) return this.#unborn.ensureTable(name, definition.spec)
+    const why = definition ? ' yet: it gets its columns when it is first tiered' : ''
+    throw new ReadError('TABLE_NOT_FOUND', `there is no table ${formatTableName(name)}${why}`)
   }
 
   #definitionOf(name: TableName): TableDefinition | undefined {

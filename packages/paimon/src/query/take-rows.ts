@@ -4,7 +4,7 @@ import { columnMaker, makeBatch } from '../read/columns.ts'
 import { sliceColumn } from '../read/slice-column.ts'
 
 /** Below this, a loop is faster than making a view to copy from. */
-const SHORT_COPY_BYTES = 128
+const SHORT_COPY_BYTES = 48
 
 /** For each row that is taken, which of the inputs has it. Undefined when there is only one. */
 type Sources = Int32Array | undefined

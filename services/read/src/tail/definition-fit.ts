@@ -1,22 +1,21 @@
 // The log is decoded by a table's definition, which may be older or newer than the table's schema.
 import { isDeepStrictEqual } from 'node:util'
-import { SYSTEM_FIELDS, type TableDefinition, decoderSpecOf } from '@inlet/config'
+import { type TableDefinition, userFields } from '@inlet/config'
 import { type Field, type Table, formatTableName, formatType } from '@inlet/paimon'
 import { isFromData, isWider } from '@inlet/paimon/evolution'
-import { ReadError } from '../errors.ts'
+import { ReadError, parseInput } from '../errors.ts'
 
-/** Refuses a table that is neither an earlier nor a later form of the definition. */
-export function assertFits(definition: TableDefinition, { name, schema }: Table): void {
-  const { spec } = definition
+/** The definition with its columns. Refuses a table that is neither an earlier nor a later form of it. */
+export function fitDefinition(definition: TableDefinition, { name, schema }: Table): TableDefinition {
+  const fitted = parseInput('TABLE_CHANGED', () => definition.withFields?.(userFields(schema))) ?? definition
+  const { spec } = fitted
   const fits = (field: Field) => {
     const type = named(schema.fields, field)?.type
     if (!type) return field.type.nullable
     return formatType(type) === formatType(field.type) || isWider(type, field.type) || isWider(field.type, type)
   }
   const hasSameKey = isDeepStrictEqual(schema.primaryKeys, spec.primaryKeys)
-  const decoded = decoderSpecOf(definition, schema).columns.map(({ field }) => field)
-  const isDecoded = listOf(decoded) === listOf(schema.fields.slice(0, -SYSTEM_FIELDS.length))
-  if (hasSameKey && isDecoded && spec.fields.every(fits)) return
+  if (hasSameKey && spec.fields.every(fits)) return fitted
   const fault = hasSameKey
     ? `has the columns (${listOf(schema.fields)}), but its definition has (${listOf(spec.fields)})`
     : `has the primary key (${schema.primaryKeys.join(', ')}), but its definition has (${spec.primaryKeys.join(', ')})`
@@ -24,15 +23,20 @@ export function assertFits(definition: TableDefinition, { name, schema }: Table)
 }
 
 /** The columns that a newer definition has added. Nothing says where in a record their values are. */
-export function undefinedColumns({ spec }: TableDefinition, { schema }: Table): string[] {
+export function undefinedColumns({ spec, withFields }: TableDefinition, { schema }: Table): string[] {
+  if (withFields) return []
   return schema.fields.filter((field) => !named(spec.fields, field) && !isFromData(field)).map(({ name }) => name)
 }
 
-/** Whether tiering will add or widen a column before it takes another record. */
-export function isAheadOf({ spec }: TableDefinition, { schema }: Table): boolean {
-  return spec.fields.some((field) => {
+/** Whether tiering will add a column before it takes another record. */
+export function addsColumns({ spec }: TableDefinition, { schema }: Table): boolean {
+  return spec.fields.some((field) => !named(schema.fields, field))
+}
+
+export function widerThanStored(fields: readonly Field[], { schema }: Table): Field[] {
+  return fields.filter((field) => {
     const stored = named(schema.fields, field)
-    return !stored || isWider(field.type, stored.type)
+    return stored !== undefined && isWider(field.type, stored.type)
   })
 }
 

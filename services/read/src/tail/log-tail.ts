@@ -7,7 +7,7 @@ import type { RecordBatch } from 'apache-arrow'
 import type { TableWatch } from '../scan/table-watch.ts'
 import type { Bell } from '../shared/bell.ts'
 import { coalesce } from '../shared/sharing.ts'
-import { assertFits } from './definition-fit.ts'
+import { fitDefinition } from './definition-fit.ts'
 import { Feed, type Place } from './feed.ts'
 import { type Run, TailDecoder } from './tail-decoder.ts'
 
@@ -132,9 +132,9 @@ export class LogTail {
   }
 
   #decoder(table: Table): TailDecoder {
-    assertFits(this.definition, table)
+    const definition = fitDefinition(this.definition, table)
     const isOutdated = () => this.#watch.refresh().then(() => this.#watch.table !== table)
-    return new TailDecoder({ definition: this.definition, table, registry: this.#registry, isOutdated })
+    return new TailDecoder({ definition, table, registry: this.#registry, isOutdated })
   }
 
   async #chunkAt(sourceId: string, bucket: number, position: Position): Promise<Chunk | undefined> {

@@ -1,7 +1,16 @@
 // Makes of a chunk of the log the rows that tiering will make of it.
 import { buffer } from 'node:stream/consumers'
-import { type TableDefinition, decoderSpecOf } from '@inlet/config'
-import { type Decoder, type DecoderSpec, type SchemaRegistry, createDecoder, systemColumns } from '@inlet/decode'
+import { RESERVED_NAMES, type TableDefinition, decoderSpecOf } from '@inlet/config'
+import {
+  type BadRecord,
+  type Decoder,
+  type DecoderSpec,
+  type SchemaRegistry,
+  type WriterSchema,
+  createDecoder,
+  systemColumns
+} from '@inlet/decode'
+import { GrowthFinder } from '@inlet/decode/infer'
 import type { Chunk, Payload, Position } from '@inlet/log'
 import { type Records, openPayload } from '@inlet/log/records'
 import { Router, type Table, arrowSchema, datumReader, formatTableName, makeBatch } from '@inlet/paimon'
@@ -11,7 +20,7 @@ import type { RecordBatch, Schema } from 'apache-arrow'
 import pLimit from 'p-limit'
 import { withKinds } from '../changelog.ts'
 import { AwaitsSchema, ReadError } from '../errors.ts'
-import { isAheadOf } from './definition-fit.ts'
+import { addsColumns, widerThanStored } from './definition-fit.ts'
 
 const TARGET_BYTES = 2 << 20
 const MAX_RECORDS = 16_384
@@ -57,6 +66,9 @@ export class TailDecoder {
   readonly #definition: TableDefinition
   readonly #spec: DecoderSpec
   readonly #decoder: Decoder
+  /** Under `unknown-fields: add`, tells which columns tiering will widen. */
+  readonly #growth: GrowthFinder | undefined
+  readonly #schemas = new Map<number, WriterSchema>()
   readonly #router: Router
   readonly #schema: Schema
   readonly #blobs: BlobReader
@@ -66,8 +78,9 @@ export class TailDecoder {
     this.#source = source
     this.#definition = definition
     this.#spec = decoderSpecOf(definition, table.schema)
-    const grows = this.#spec.unknownFields === 'add'
-    this.#decoder = createDecoder(grows ? { ...this.#spec, unknownFields: 'ignore' } : this.#spec)
+    const grows = definition.unknownFields === 'add'
+    this.#decoder = createDecoder(this.#spec)
+    this.#growth = grows ? new GrowthFinder(this.#spec, table.schema, RESERVED_NAMES) : undefined
     this.#router = new Router(table.schema)
     this.#schema = arrowSchema(table.schema.fields)
     this.#blobs = openBlobs(table, definition.blobs)
@@ -93,11 +106,11 @@ export class TailDecoder {
     this.#blobs.close()
   }
 
-  /** A record that is left out here is left out of the lake's rows too, so none is that the table may yet take. */
+  /** A read never comes back to a record that it has passed, so it stops at one that the table may yet take. */
   async #stopIn(bucket: number, { firstBad, firstOutgrown }: Rows) {
     const { definition, table, isOutdated } = this.#source
     const place = (offset: number) => `record at offset ${offset} of log bucket ${bucket}`
-    const isBehind = firstBad && (isAheadOf(definition, table) || (await isOutdated()))
+    const isBehind = firstBad && (addsColumns(definition, table) || (await isOutdated()))
     const waiting = firstOutgrown ?? (isBehind ? firstBad : undefined)
     if (firstBad && !waiting && definition.onError === 'fail') {
       const message = `bad ${place(firstBad.offset)}, and on-error is fail: ${firstBad.reason}`
@@ -134,6 +147,18 @@ export class TailDecoder {
     if (!registry) throw new ReadError('UNSUPPORTED', 'the log holds Avro, but no schema-registry is configured')
     const schema = await registry.schema(id)
     this.#decoder.learn(id, schema)
+    this.#schemas.set(id, schema)
+  }
+
+  /** The first record that may give other values once tiering has widened a column. */
+  #firstOutgrown(records: Records, bad: readonly BadRecord[]): Rows['firstOutgrown'] {
+    const declared = this.#growth?.find(records, bad, this.#schemas).fields ?? []
+    const widened = widerThanStored([...this.#definition.spec.fields, ...declared], this.#source.table)
+    // A FLOAT takes any DOUBLE, but rounds it.
+    const index = widened.some(({ type }) => type.kind === 'DOUBLE') ? 0 : bad.at(0)?.index
+    if (widened.length === 0 || index === undefined || index >= records.count) return undefined
+    const names = widened.map(({ name }) => name).join(', ')
+    return { offset: records.offsets[index], reason: `the type of ${names} is to be widened` }
   }
 
   #rowsOf(bucket: number, records: Records): Rows {
@@ -154,7 +179,7 @@ export class TailDecoder {
     const batch = makeBatch(this.#schema, all, rowCount)
     // This also copies the rows out of the decoder's memory.
     const rows = only({ batch: kinds ? withKinds(batch, kinds) : batch, offsets, buckets }, (row) => buckets[row] >= 0)
-    return { ...rows, firstBad }
+    return { ...rows, firstBad, firstOutgrown: this.#firstOutgrown(records, bad) }
   }
 
   /** A reference that tiering cannot follow makes a bad record. */

@@ -1,0 +1,102 @@
+// A server and its open streams while the table's schema grows and widens.
+import assert from 'node:assert/strict'
+import { it } from 'node:test'
+import { loadConfig } from '@inlet/config'
+import { parseTableName, parseType } from '@inlet/paimon'
+import { Reader } from '@inlet/read'
+import { until } from '../support/until.ts'
+import { collect, openSite } from './site.ts'
+
+const source = { files: ['a.jsonl'] }
+const own = (rows) => rows.map(({ __bucket, __offset, __timestamp, ...row }) => row)
+const tablesWith = (columns, more = {}) => ({ tables: { 'db.t': { source, columns, ...more } } })
+
+for (const [kind, keys] of Object.entries({ append: {}, keyed: { 'primary-key': ['id'], options: { bucket: 1 } } })) {
+  it(`goes on through a newer config's columns on ${kind} tables, and never guesses their values`, async (t) => {
+    const site = await openSite(t, tablesWith({ id: 'INT NOT NULL', n: 'INT' }, keys))
+    const plain = (rows) => own(rows).map(({ _row_kind, ...row }) => row)
+    site.append('a.jsonl', [{ id: 1, n: 1 }])
+    await site.tier()
+    const follower = site.follow('db.t')
+    const arrow = site.client.batches('db.t', { follow: true, columns: ['n'], limit: 3 })
+    const batches = collect(arrow)
+    await follower.untilRows(1)
+    await until('the Arrow stream began', () => arrow.cursor)
+
+    const newer = { id: 'INT NOT NULL', n: 'BIGINT', city: { type: 'STRING', from: 'address.city' } }
+    site.project.configure(tablesWith(newer, keys))
+    const { tables } = await loadConfig(site.project.configFile)
+    await site.catalog.ensureTable(tables[0].name, tables[0].spec)
+    site.append('a.jsonl', [{ id: 2, n: 2 ** 40, address: { city: 'Oslo' } }])
+    const rows = [
+      { id: 1, n: 1 },
+      { id: 2, n: 2 ** 40, city: 'Oslo' }
+    ]
+    assert.deepEqual(await site.rows('db.t', { columns: ['n'] }), [{ n: 1 }, { n: 2 ** 40 }])
+    assert.deepEqual(own(await site.rows('db.t')), [{ ...rows[0], city: null }])
+
+    const reader = new Reader({ ...site.warehouse, reloadDefinitions: async () => tables })
+    t.after(() => reader.close())
+    const { events } = await reader.read('db.t', { columns: 'city' }, { signal: new AbortController().signal })
+    const cities = (await collect(events)).flatMap(({ batch }) => [...(batch?.getChild('city') ?? [])])
+    assert.deepEqual(cities, [null, 'Oslo'])
+
+    site.append('a.jsonl', [{ id: 3, n: 3 }])
+    await site.project.tier()
+    await follower.untilRows(3)
+    assert.deepEqual(plain(follower.rows), [...rows, { id: 3, n: 3, city: null }])
+    assert.deepEqual(
+      (await batches).flatMap((batch) => [...batch.getChild('n')]),
+      [1, 2n ** 40n, 3n]
+    )
+    const { read, skipped } = await site.client.explain('db.t', { where: 'n > 2147483648' })
+    assert.deepEqual([read.length, skipped.length], [1, 1])
+  })
+}
+
+it('gives a record without the field that the table lacks yet, and with it once the table has grown', async (t) => {
+  const site = await openSite(t, tablesWith({ id: 'INT' }, { 'unknown-fields': 'add' }))
+  site.append('a.jsonl', [{ id: 1 }])
+  await site.tier()
+  const follower = site.follow('db.t')
+  site.append('a.jsonl', [{ id: 2, note: 'early' }])
+  await follower.untilRows(2)
+  assert.deepEqual(own(await site.rows('db.t')), [{ id: 1 }, { id: 2 }])
+
+  await site.catalog.growTable(parseTableName('db.t'), [{ id: -1, name: 'note', type: parseType('STRING') }])
+  assert.deepEqual(own(await site.rows('db.t')).at(-1), { id: 2, note: 'early' })
+  site.append('a.jsonl', [{ id: 3, note: 'late' }])
+  await follower.untilRows(3)
+  assert.deepEqual(own(follower.rows), [{ id: 1 }, { id: 2 }, { id: 3, note: 'late' }])
+})
+
+it('waits at a record that needs the wider column of its own config', async (t) => {
+  const site = await openSite(t, tablesWith({ id: 'BIGINT' }))
+  const { name, spec } = site.warehouse.definitions[0]
+  await site.catalog.ensureTable(name, {
+    ...spec,
+    fields: spec.fields.with(0, { ...spec.fields[0], type: parseType('INT') })
+  })
+  site.append('a.jsonl', [{ id: 1 }, { id: 2 ** 40 }])
+  const follower = site.follow('db.t')
+  await follower.untilRows(1)
+  const response = await site.get('/v1/tables/db.t/rows?where=id > 1')
+  assert.equal(response.status, 503)
+  assert.match((await response.json()).detail, /offset 1 .* must wait for tiering/)
+
+  await site.tier()
+  await follower.untilRows(2)
+  assert.deepEqual(own(follower.rows), [{ id: 1 }, { id: 2 ** 40 }])
+})
+
+it("waits for the wider column that a writer's schema asks for, where a FLOAT would round", async (t) => {
+  const site = await openSite(t, tablesWith({ x: 'FLOAT' }, { 'unknown-fields': 'add' }))
+  const schema = { type: 'struct', fields: [{ field: 'x', type: 'double', optional: true }] }
+  const follower = site.follow('db.t')
+  await follower.begun()
+  site.append('a.jsonl', [{ schema, payload: { x: 0.123456789012 } }])
+  assert.equal((await site.get('/v1/tables/db.t/rows')).status, 503)
+  await site.tier()
+  await follower.untilRows(1)
+  assert.deepEqual(own(follower.rows), [{ x: 0.123456789012 }])
+})
