@@ -6,6 +6,7 @@ import { Ledger } from '@inlet/progress'
 import { openStore } from '@inlet/storage'
 import { planReset, startWorkerThreads, tableStatus, tier, verifyTable } from '@inlet/tiering'
 import { openLog } from '../../packages/cli/src/sources.ts'
+import { completed } from '../../packages/cli/src/warehouse.ts'
 import type { Project } from '../support/project.ts'
 
 /** Inspects a project's table in this process, which is quicker than the command. By default, its first. */
@@ -17,7 +18,8 @@ export function inspect(project: Project, tableName?: string) {
 
   async function withLog<T>(use: (context) => Promise<T>): Promise<T> {
     const { config, catalog } = await open()
-    const definition = config.tables.find(({ name }) => !tableName || formatTableName(name) === tableName)!
+    const listed = config.tables.find(({ name }) => !tableName || formatTableName(name) === tableName)!
+    const definition = await completed(listed, catalog)
     const log = openLog(config, definition, { takeUnfinishedLine: true })
     const registry = config.schemaRegistry && createSchemaRegistry(config.schemaRegistry)
     return use({ definition, catalog, log, registry, runtime: systemRuntime }).finally(() => log.close())

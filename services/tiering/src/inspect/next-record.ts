@@ -1,6 +1,7 @@
 // A table that stops at a bad record commits all before it, and nothing on record says that it has stopped.
-import { type TableDefinition, decoderSpecOf } from '@inlet/config'
-import { type SchemaRegistry, createDecoder, systemColumns } from '@inlet/decode'
+import { RESERVED_NAMES, type TableDefinition, decoderSpecOf } from '@inlet/config'
+import { type SchemaRegistry, type WriterSchema, createDecoder, systemColumns } from '@inlet/decode'
+import { GrowthFinder } from '@inlet/decode/infer'
 import type { Log, Position } from '@inlet/log'
 import { type Records, openPayload } from '@inlet/log/records'
 import { Router, type Table } from '@inlet/paimon'
@@ -65,13 +66,18 @@ async function* nextRecords(
 }
 
 function recordJudge({ definition, table: { schema }, registry }: Context) {
-  const decoder = createDecoder(decoderSpecOf(definition, schema))
+  const spec = { ...decoderSpecOf(definition, schema), unknownFields: definition.unknownFields }
+  const decoder = createDecoder(spec)
+  const growth = spec.unknownFields === 'add' ? new GrowthFinder(spec, schema, RESERVED_NAMES) : undefined
+  const schemas = new Map<number, WriterSchema>()
   const router = new Router(schema)
   return async (bucket: number, records: Records): Promise<string | undefined> => {
-    await learnSchemas(decoder, records, registry)
+    for (const learnt of await learnSchemas(decoder, records, registry)) schemas.set(...learnt)
     const { columns, rowCount, recordIndexes, bad } = decoder.decode(records)
-    // A worker would add a column for it.
-    if (bad.length > 0) return bad[0].outgrown ? undefined : bad[0].reason
+    const { bad: refused } = growth?.find(records, bad, schemas) ?? { bad }
+    // A worker would change the table's columns first.
+    if (!refused) return undefined
+    if (refused.length > 0) return refused[0].reason
     const system = systemColumns(schema.fields.slice(columns.length), bucket, records, recordIndexes)
     const routes = router.route([...columns, ...system], rowCount)
     return routes.find(({ partition }) => partition.problem)?.partition.problem?.reason
