@@ -90,6 +90,13 @@ test('unknown-fields: error names the key at any level', () => {
   orders.refuses('{"items":[{},{"size":1}]}', /^Column items\[1\]: No column reads the key "size"/, 'items')
 })
 
+test('unknown-fields: add drops no second spelling of a key', () => {
+  const growing = table({ id: 'INT' }, { unknownFields: 'add' })
+  growing.gives('{"ID":1}', [1])
+  growing.gives('{"ID":null,"id":1}', [1])
+  growing.refuses('{"ID":2,"id":1}', /the key "ID"/)
+})
+
 test('a key that any column reads is known', () => {
   const zip = { type: 'INT', from: 'to.zip' }
   const both = table({ to: 'ROW<town INT>', zip }, strict)

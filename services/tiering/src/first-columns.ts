@@ -1,7 +1,7 @@
 // The columns of an Avro table whose definition leaves them out.
 import { RESERVED_NAMES, SYSTEM_FIELDS, decoderSpecOf, userFields } from '@inlet/config'
 import type { WriterSchema } from '@inlet/decode'
-import { GrowthFinder } from '../../../packages/decode/dist/infer/index.js'
+import { GrowthFinder } from '@inlet/decode/infer'
 import { LogError } from '@inlet/log'
 import type { Field, Table, TableSchema, TableSpec } from '@inlet/paimon'
 import { FROM_DATA, isFromData } from '@inlet/paimon/evolution'

@@ -1,13 +1,7 @@
 import { parse, resolve } from 'node:path'
 import { type Config, ConfigError, RESERVED_NAMES, decoderSpecOf, parseConfig } from '@inlet/config'
 import { type Format, createSchemaRegistry } from '@inlet/decode'
-import {
-  type Proposal,
-  ProposalError,
-  type Sample,
-  badRecordsOf,
-  proposeTable
-} from '../../../decode/dist/infer/index.js'
+import { type Proposal, ProposalError, type Sample, badRecordsOf, proposeTable } from '@inlet/decode/infer'
 import { parseType } from '@inlet/paimon/schema'
 import { configText, literal } from '../init/config-text.ts'
 import { type ConnectionFlags, type Connections, connectionsOf } from '../init/connections.ts'

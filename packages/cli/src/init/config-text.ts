@@ -1,5 +1,5 @@
 import type { ColumnSource, ColumnSpec } from '@inlet/decode'
-import type { Proposal } from '../../../decode/dist/infer/index.js'
+import type { Proposal } from '@inlet/decode/infer'
 import { formatType, quoteName } from '@inlet/paimon/schema'
 import { Document, isSeq, visit } from 'yaml'
 

@@ -1,5 +1,5 @@
 import type { SchemaRegistry, WriterSchema } from '@inlet/decode'
-import { type Sample, schemaIdsOf } from '../../../decode/dist/infer/index.js'
+import { type Sample, schemaIdsOf } from '@inlet/decode/infer'
 import type { Log } from '@inlet/log'
 import { type Records, openPayload } from '@inlet/log/records'
 

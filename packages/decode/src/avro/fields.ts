@@ -53,7 +53,7 @@ function recordStep({ fields }: AvroRecord, wanted: Wanted): Step {
   }
 
   const steps = fields.flatMap(({ name, type }, index): BlamedStep[] => {
-    if (takers[index].length === 0) return [{ step: (cursor) => pass(cursor, name, type, wanted) }]
+    if (takers[index].length === 0) return [{ step: (cursor) => pass(cursor, name, type, wanted, true) }]
     return takers[index].map((binding, turn, all) => {
       const step = binding.compile(type)
       return { step: turn === all.length - 1 ? step : rewinding(step), blame: binding.blame }
@@ -116,9 +116,11 @@ function matcher(names: string[], bindings: Binding[]): (binding: Binding) => nu
   }
 }
 
-function pass(cursor: Cursor, key: string, declared: AvroType, { known, place }: Wanted): void {
+function pass(cursor: Cursor, key: string, declared: AvroType, { known, place }: Wanted, isUnread = false): void {
   const type = cursor.resolve(declared)
-  if (!(known.grows && type.kind === 'null') && !known.has(key)) throw known.refuse(key, place)
+  // A growing table drops nothing, not even another spelling of a column's name.
+  const isLost = known.grows ? type.kind !== 'null' && (isUnread || !known.has(key)) : !known.has(key)
+  if (isLost) throw known.refuse(key, place)
   skip(cursor, type, 1)
 }
 

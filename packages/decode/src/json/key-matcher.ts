@@ -87,6 +87,7 @@ export class KeyMatcher {
     const scanner = this.#scanner
     this.clear()
     let shared = false
+    let variants: Spelling[] | undefined
     let previous: Spelling | undefined
     let at = scanner.first(start, CLOSE_BRACE)
     while (at >= 0) {
@@ -115,12 +116,15 @@ export class KeyMatcher {
       } else if (key.inexact.length > 0) {
         for (const candidate of key.inexact) offerVariant(candidate, key.text, scanner.kind, valueStart, valueEnd)
         shared ||= key.inexact.length > 1
+        if (this.#known.grows && scanner.kind !== NULL) (variants ??= []).push(key)
       } else if (!key.known && !(this.#known.grows && scanner.kind === NULL)) this.unknownKey ??= key.text
 
       previous = key
       at = scanner.next(valueEnd, CLOSE_BRACE)
     }
     if (shared) this.#markSharedVariants()
+    // Beside the exact key, no column reads another spelling.
+    if (variants) this.unknownKey ??= variants.find(({ inexact }) => inexact.every((slot) => slot.exact))?.text
     return ~at
   }
 

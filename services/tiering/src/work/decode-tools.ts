@@ -1,6 +1,6 @@
 // What a thread keeps from one of a table's tasks to the next.
 import { type Decoder, type WriterSchema, createDecoder } from '@inlet/decode'
-import { GrowthFinder } from '../../../../packages/decode/dist/infer/index.js'
+import { GrowthFinder } from '@inlet/decode/infer'
 import { Router } from '@inlet/paimon'
 import type { DecodePlan, RecordsTask } from './tasks.ts'
 
