@@ -37,6 +37,13 @@ test('a bad value in the old row does not stop the change that mends it', () => 
   refuses(event('d', { id: 'one' }, null), /Column id: expected an integer/)
 })
 
+test('under sequence.field an update retracts its old row only when the key changes', () => {
+  const { gives } = changeTable(COLUMNS, { ...DEBEZIUM, ...keyedBy(['id'], ['n']) })
+  const before = { id: 1, name: 'a', n: 5 }
+  gives(event('u', before, { id: 1, name: 'b', n: 4 }), ['+U', 1, 'b', 4])
+  gives(event('u', before, { id: 2, name: 'b', n: 4 }), ['-U', 1, 'a', 5], ['+U', 2, 'b', 4])
+})
+
 test('under sequence.field a delete needs the value, and its tombstone is skipped', () => {
   const { gives, refuses } = changeTable(COLUMNS, { ...DEBEZIUM, ...keyedBy(['id'], ['n']) })
   gives(event('d', { id: 1, name: 'a', n: 0 }, null), ['-D', 1, 'a', 0])

@@ -95,10 +95,8 @@ export class ChangeRows {
   /** Appends the rows of a record whose value has been opened. */
   append(change: Change, input: Memory, records: Records, index: number): void {
     if (change === 'insert') this.#upsert(INSERT, input, records, index)
-    else if (change === 'update') {
-      if (this.#readBefore(input, records, index)) this.#rows.end(index, UPDATE_BEFORE)
-      this.#upsert(UPDATE_AFTER, input, records, index)
-    } else if (change === 'delete') this.#delete(input, records, index)
+    else if (change === 'update') this.#update(input, records, index)
+    else if (change === 'delete') this.#delete(input, records, index)
     else if (change === 'tombstone') {
       const fault = this.#deleteByKey(input, records, index)
       // Debezium's tombstone follows a delete event, which has done the work.
@@ -109,6 +107,21 @@ export class ChangeRows {
   endBatch(): void {
     this.#kafkaKey.endBatch()
     this.#leanFormat?.endBatch()
+  }
+
+  #update(input: Memory, records: Records, index: number): void {
+    const row = this.#rows.count
+    const hasBefore = this.#readBefore(input, records, index)
+    if (hasBefore) this.#rows.end(index, UPDATE_BEFORE)
+    this.#upsert(UPDATE_AFTER, input, records, index)
+    if (!hasBefore || this.#sequenceColumns.length === 0) return
+    if (this.#keyColumns.some(({ builder }) => builder.identity(row) !== builder.identity(row + 1))) return
+
+    // With the greater sequence value, the old row's retraction would beat the new row and leave the key with none.
+    this.#rows.truncate(row)
+    const start = records.valueStarts[index]
+    this.#format?.open(input, start, start + records.valueLengths[index])
+    this.#upsert(UPDATE_AFTER, input, records, index)
   }
 
   #upsert(kind: number, input: Memory, records: Records, index: number): void {

@@ -147,14 +147,15 @@ function decodeRows(
     problem ? Array.from(rows?.map((row) => indexes[row]) ?? indexes, (index) => ({ index, ...problem })) : []
   )
   const grown = growth?.find(records, bad, schemas)
-  const allBad = [...(grown?.bad ?? bad), ...homeless, ...refused].sort((left, right) => left.index - right.index)
-  const housed = routes.filter(({ partition }) => !partition.problem)
+  // A record is bad once, and with all its rows.
+  const turnedAway = [...new Map([...homeless, ...refused].map((record) => [record.index, record])).values()]
+  const allBad = [...(grown?.bad ?? bad), ...turnedAway].sort((left, right) => left.index - right.index)
   return {
     columns: all,
     count: rowCount,
     recordIndexes: indexes,
     kinds: kinds?.subarray(0, rowCount),
-    routes: refused.length > 0 ? withoutRecords(housed, indexes, refused) : housed,
+    routes: turnedAway.length > 0 ? withoutRecords(routes, indexes, turnedAway) : routes,
     blobs: new BlobCells(plan, records, all, indexes),
     bad: allBad,
     firstBad: allBad.at(0),
