@@ -89,6 +89,8 @@ export interface TableDefinition {
   /** Holds credentials. */
   blobs: BlobAccess
   freshnessMs: number
+  /** What runs by itself. Expiry includes the clean-up of orphans. */
+  upkeep: { compacts: boolean; compactsEachCommit: boolean; expires: boolean }
   onError: 'dead-letter' | 'fail'
   unknownFields: 'ignore' | 'error' | 'add'
   /**

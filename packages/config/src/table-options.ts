@@ -2,6 +2,7 @@ import { OPTION_NAMES, isKnownOption } from '@inlet/paimon/schema'
 import { closest } from 'fastest-levenshtein'
 import type { z } from 'zod'
 import { EXTERNAL_PATH, blobPlace } from './blobs.ts'
+import type { TableDefinition } from './definitions.ts'
 import type { Entry } from './entry.ts'
 import { type StoreOption, storeOption } from './store-options.ts'
 import { anyText, choice, duration, flag, text } from './values.ts'
@@ -9,6 +10,7 @@ import { anyText, choice, duration, flag, text } from './values.ts'
 export interface TableOptions {
   enabled: boolean
   freshnessMs: number
+  upkeep: TableDefinition['upkeep']
   /** Under the names that the table's schema keeps them by. */
   stored: Map<string, string>
   /** Where each option was written. */
@@ -17,15 +19,14 @@ export interface TableOptions {
   storeEntries: [StoreOption, Entry][]
 }
 
-const offForNow = flag.refine((on) => !on, 'true is not supported yet')
 const freshness = duration('1ms', '24d')
 
 const FLUSS_OPTIONS = new Map<string, z.ZodType<unknown, string>>([
   ['table.datalake.enabled', flag],
   ['table.datalake.freshness', freshness],
   ['table.datalake.format', choice(['paimon'])],
-  ['table.datalake.auto-compaction', offForNow],
-  ['table.datalake.auto-expire-snapshot', offForNow]
+  ['table.datalake.auto-compaction', flag],
+  ['table.datalake.auto-expire-snapshot', flag]
 ])
 
 const REFUSED: [name: RegExp, reason: string][] = [
@@ -85,10 +86,24 @@ export function readTableOptions(
   return {
     enabled: flag.parse(stored.get('fluss.table.datalake.enabled') ?? 'true'),
     freshnessMs: freshness.parse(stored.get('fluss.table.datalake.freshness') ?? '3min'),
+    upkeep: readUpkeep(stored, entries),
     stored,
     entries,
     storeEntries
   }
+}
+
+function readUpkeep(stored: TableOptions['stored'], entries: TableOptions['entries']): TableOptions['upkeep'] {
+  const is = (name: string, value: string) => stored.get(name)?.toLowerCase() === value
+  const [isWriteOnly, isOff] = [is('write-only', 'true'), is('fluss.table.datalake.auto-compaction', 'false')]
+  const compactsEachCommit = is('deletion-vectors.enabled', 'true')
+  if (compactsEachCommit && (isOff || isWriteOnly)) {
+    entries
+      .get(isOff ? 'table.datalake.auto-compaction' : 'write-only')
+      ?.report('with deletion vectors, other engines see only compacted rows, so compaction cannot be switched off')
+  }
+  const expires = !isWriteOnly && !is('fluss.table.datalake.auto-expire-snapshot', 'false')
+  return { compacts: !isWriteOnly && !isOff, compactsEachCommit, expires }
 }
 
 function readOption(name: string, prefixed: boolean, entry: Entry, directory: string): string | undefined {

@@ -121,7 +121,7 @@ function readTable(
   }
   if (blobFields.length === 0 && !isOpen) block.get('blobs')?.report('the table has no BLOB column')
 
-  const { enabled, freshnessMs } = options
+  const { enabled, freshnessMs, upkeep } = options
   const blobs = readBlobs(block.get('blobs'), spec, options, surroundings)
   const definitions = columns.map(({ definition }, index) => ({
     ...definition,
@@ -129,7 +129,18 @@ function readTable(
     ...(blobFields.some((blob) => blob.index === index && blob.mode === 'descriptor') && { onlyDescriptors: true })
   }))
   return (
-    source && { enabled, source, columns: definitions, spec, watermark, blobs, freshnessMs, onError, unknownFields }
+    source && {
+      enabled,
+      source,
+      columns: definitions,
+      spec,
+      watermark,
+      blobs,
+      freshnessMs,
+      upkeep,
+      onError,
+      unknownFields
+    }
   )
 }
 

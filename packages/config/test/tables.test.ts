@@ -28,6 +28,7 @@ test("the manual's example", async () => {
       sourceStores: {}
     },
     freshnessMs: 30_000,
+    upkeep: { compacts: true, compactsEachCommit: false, expires: true },
     onError: 'dead-letter',
     unknownFields: 'ignore'
   })
@@ -65,6 +66,14 @@ test('a primary key brings buckets, a changelog, required columns and stopping a
     [['id'], false, true]
   )
   assert.equal(onError, 'fail')
+})
+
+test('upkeep can be switched off, by job or as a whole', async () => {
+  const upkeepWith = async (option: string) => (await loadTable({ options: `{ ${option} }` })).upkeep
+  const upkeep = (compacts: boolean, expires: boolean) => ({ compacts, compactsEachCommit: false, expires })
+  assert.deepEqual(await upkeepWith('table.datalake.auto-compaction: false'), upkeep(false, true))
+  assert.deepEqual(await upkeepWith('table.datalake.auto-expire-snapshot: false'), upkeep(true, false))
+  assert.deepEqual(await upkeepWith('write-only: true'), upkeep(false, false))
 })
 
 test('defaults', async () => {
@@ -196,8 +205,7 @@ test('each fault of a table gets one problem, on its line', async () => {
     [{ 'primary-key': '[id, __offset]' }, /^7: .*system column/],
     [{ blobs: '{ allow: [] }' }, /^7: .*blobs: the table has no BLOB column/],
     [option('paimon.file.format: orc'), /^8: .*"orc" is not supported yet/],
-    [option('table.datalake.auto-compaction: true'), /^8: .*not supported yet/],
-    [option('table.datalake.auto-expire-snapshot: true'), /^8: .*not supported yet/],
+    [option('table.datalake.auto-compaction: sometimes'), /^8: .*true or false/],
     [option('table.datalake.freshnes: 1s'), /^8: .*did you mean table.datalake.freshness\?/],
     [option('table.datalake.freshness: 0s'), /^8: .*at least 1ms/],
     [option('table.log.ttl: 7d'), /^8: .*topic's retention/],

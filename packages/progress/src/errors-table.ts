@@ -38,13 +38,19 @@ const SPEC: TableSpec = {
   options: { bucket: '-1' }
 }
 
+const errorsName = ({ database, table }: TableName): TableName => ({ database, table: `${table}_errors` })
+
+export function findErrorsTable(catalog: Catalog, main: TableName): Promise<Table | undefined> {
+  return catalog.findTable(errorsName(main))
+}
+
 /** `<table>_errors`. Its files are named by a commit of the main table first, and published here afterwards. */
 export class ErrorsTable {
   readonly table: Table
   readonly #history: History
 
-  static async open(catalog: Catalog, { database, table }: TableName): Promise<ErrorsTable> {
-    return new ErrorsTable(await catalog.ensureTable({ database, table: `${table}_errors` }, SPEC))
+  static async open(catalog: Catalog, main: TableName): Promise<ErrorsTable> {
+    return new ErrorsTable(await catalog.ensureTable(errorsName(main), SPEC))
   }
 
   private constructor(table: Table) {
@@ -81,11 +87,14 @@ export class ErrorsTable {
       if (live.some(({ file }) => file.name === files[0].file.name)) return undefined
 
       const { entries, next } = numberEntries(files, nextSequence)
-      return {
-        kind: 'APPEND',
-        entries,
-        properties: this.#history.properties({ ...state, nextSequence: next, epochStarts: [] }, [])
+      const { epoch, epochStarts = [], orphanCutoff } = progress?.state ?? {}
+      // These speak of this table's own files.
+      const own = {
+        nextSequence: next,
+        epochStarts: epoch?.id === state.epoch.id ? epochStarts : [...epochStarts, nextSequence],
+        orphanCutoff
       }
+      return { kind: 'APPEND', entries, properties: this.#history.properties({ ...state, ...own }, []) }
     })
     if (snapshot) await this.#history.hold(snapshot)
   }

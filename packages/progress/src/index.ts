@@ -1,6 +1,8 @@
 export { ProgressError } from './errors.ts'
+export { findErrorsTable } from './errors-table.ts'
 export type { PartitionOffset } from './fluss-offsets.ts'
 export { type Progress, progressAt } from './history.ts'
 export { Ledger, type ResetTarget } from './ledger.ts'
 export type { Range, Segment } from './segment.ts'
 export { type Epoch, type State, epochOfSplit, resumeOffset } from './state.ts'
+export { UpkeepLedger } from './upkeep-ledger.ts'

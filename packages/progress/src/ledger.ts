@@ -154,7 +154,8 @@ export class Ledger {
         nextSequence,
         sequenceBase,
         epochStarts: [...(old?.epochStarts ?? []), sequenceBase ?? this.#epochStart(parent, nextSequence)],
-        leadingBadRecords: 0
+        leadingBadRecords: 0,
+        orphanCutoff: old?.orphanCutoff
       }
       return {
         state,

@@ -25,6 +25,8 @@ export interface Segment {
   bucketCount: number
   /** In the order in which they are to be read, changelog files included. */
   files: ManifestEntry[]
+  /** From before the first of its files was begun. */
+  since: number
   /** Files of the errors table. */
   errorFiles: ManifestEntry[]
   /** The partition written last comes last. */
@@ -32,13 +34,15 @@ export interface Segment {
 }
 
 /** Where a table stands in its log. */
-export type Standing = Pick<State, 'epoch' | 'buckets'>
+export type Standing = Pick<State, 'epoch' | 'buckets' | 'orphanCutoff'>
 
 /** Why a segment may not follow a state. This one rule fences zombies, resets and commits tried twice. */
 export function refusalOf(state: Standing | undefined, segment: Segment): string | undefined {
   if (!state) return segment.isFirst ? undefined : 'the table no longer has the progress that the segment follows'
   if (state.epoch.id !== segment.epoch.id)
     return `the table was reset or started by another writer, and is in epoch ${state.epoch.number}`
+  if (segment.since < (state.orphanCutoff ?? -Infinity) && segment.files.length + segment.errorFiles.length > 0)
+    return 'a clean-up may have removed files as old as those of the segment'
   const range = segment.ranges.find(({ bucket, from }) => from !== resumeOffset(state, bucket))
   return range && `log bucket ${range.bucket} is at offset ${resumeOffset(state, range.bucket)}, not ${range.from}`
 }
@@ -64,5 +68,5 @@ export function advance(state: Standing | undefined, { epoch, ranges, bucketCoun
       sequenceOrigin
     }
   }
-  return { epoch, buckets }
+  return { epoch, buckets, orphanCutoff: state?.orphanCutoff }
 }

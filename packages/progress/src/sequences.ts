@@ -23,6 +23,14 @@ export function numberingAt(state: Pick<State, 'buckets' | 'sequenceBase'> | und
   return { base, origin: state?.buckets.at(bucket)?.sequenceOrigin ?? base }
 }
 
+/** Every change that is yet to be tiered, from any log bucket that is known, gets at least this number. */
+export function settledSequence(state: Pick<State, 'buckets' | 'sequenceBase'>): bigint {
+  const nexts = state.buckets.map(
+    ({ position }, bucket) => numberingAt(state, bucket).origin + 2n * BigInt(position.offset)
+  )
+  return nexts.reduce((least, next) => (next < least ? next : least), nexts.at(0) ?? 0n)
+}
+
 /**
  * The origin at each row, given the index of its record. A timestamp past `horizon` does not count, or one wrong
  * clock would put its log bucket ahead of the others for good.

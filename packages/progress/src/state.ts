@@ -43,6 +43,8 @@ const stateJson = z.object({
   epochStarts: z.array(sequenceNumber),
   /** Bad records so far in this epoch, counted only while the table has no rows. */
   leadingBadRecords: natural,
+  /** Files begun before this time may have been removed as orphans, so no commit takes them. */
+  orphanCutoff: z.number().optional(),
   /** A manifest list in the errors table's directory, naming this commit's bad records. */
   errorFiles: z.object({ name: z.string(), size: natural }).optional()
 })

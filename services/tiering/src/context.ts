@@ -5,6 +5,7 @@ import type { Catalog, Runtime } from '@inlet/paimon'
 import type { Logger } from 'pino'
 import type { MemoryBudget } from './buffer/memory-budget.ts'
 import type { OpenRoundQueue } from './rounds/round-queue.ts'
+import type { UpkeepSchedule } from './upkeep/schedule.ts'
 import type { Workers } from './work/tasks.ts'
 
 /** All that tiering one table touches, so that a simulation can stand in for any of it. */
@@ -22,6 +23,7 @@ export interface TableContext {
   workers: Workers
   budget: MemoryBudget
   logger: Logger
+  upkeep: Pick<UpkeepSchedule, 'committed'>
   /** Asks for a last commit and an end. */
   signal: AbortSignal
 }

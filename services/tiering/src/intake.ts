@@ -35,6 +35,8 @@ export interface IntakeOptions {
 /** How far into a chunk the segment reaches. */
 interface Progress {
   chunk: Chunk
+  /** When it was fetched. */
+  time: number
   reached: number
 }
 
@@ -103,9 +105,10 @@ export class Intake {
     const decoding = chunk.payload && decodePayload(this.#context, this.#task(chunk.bucket), chunk.payload)
     decoding?.catch(() => {})
     this.#added.set(chunk.bucket, chunk.next)
+    const time = this.#context.runtime.now()
     const step = this.#inOrder(async () => {
       try {
-        if (this.fault === undefined && !this.#isHalted) await this.#apply(chunk, decoding)
+        if (this.fault === undefined && !this.#isHalted) await this.#apply(chunk, time, decoding)
       } catch (error) {
         this.fault ??= error
       }
@@ -145,9 +148,9 @@ export class Intake {
     this.#context.budget.close(this.#account)
   }
 
-  async #apply(chunk: Chunk, decoding: Promise<DecodeResult> | undefined): Promise<void> {
+  async #apply(chunk: Chunk, time: number, decoding: Promise<DecodeResult> | undefined): Promise<void> {
     const { bucket } = chunk
-    const progress = { chunk, reached: this.segment.rangeOf(bucket).to.offset }
+    const progress = { chunk, time, reached: this.segment.rangeOf(bucket).to.offset }
     try {
       for (let step = decoding; step;) {
         const result = await step.catch((error: unknown) => this.#haltOnSignal(error))
@@ -174,6 +177,7 @@ export class Intake {
     this.#writing.blobs.signal.throwIfAborted()
     this.#checkLeadingBadRecords(bucket, result)
     try {
+      this.segment.since = Math.min(this.segment.since, progress.time)
       this.segment.add(bucket, result, fetchedAt)
     } catch (error) {
       this.isSound = false

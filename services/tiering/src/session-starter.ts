@@ -142,6 +142,7 @@ export class SessionStarter {
       ranges,
       bucketCount: ranges.length,
       files: [],
+      since: this.#context.runtime.now(),
       errorFiles: [],
       partitionOffsets: []
     }

@@ -104,6 +104,7 @@ export class TableTiering {
         this.#setbacks = undefined
         this.#starter.epochId = options.epoch.id
         this.#reporter.report(segment.ends)
+        this.#context.upkeep.committed()
         logCommit(this.#context, snapshot, segment)
       }
     }).run()

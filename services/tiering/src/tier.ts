@@ -6,6 +6,8 @@ import { MemoryBudget } from './buffer/memory-budget.ts'
 import type { TableContext } from './context.ts'
 import { holdProgress } from './hold-progress.ts'
 import { TableTiering } from './table-tiering.ts'
+import type { Upkeep } from './upkeep/jobs.ts'
+import { type JobSchedule, UpkeepSchedule } from './upkeep/schedule.ts'
 import type { Workers } from './work/tasks.ts'
 
 /** The part of `tiering.memory` that buffers may fill. The rest is for fetches and for the threads' working copies. */
@@ -18,6 +20,10 @@ export interface TierOptions {
   catalog: Catalog
   runtime: Runtime
   workers: Workers
+  /** Without it, tables get none. */
+  upkeep?: Upkeep
+  /** With this, one worker at a time is chosen for a table's upkeep. */
+  openJobSchedule?(table: TableDefinition, job: () => Promise<void>): JobSchedule
   memoryBytes: number
   logger: Logger
   /** Tier up to the ends seen at the start, commit, and return. */
@@ -45,23 +51,44 @@ export async function tier(options: TierOptions): Promise<Map<string, string>> {
   }
 
   async function supervise(definition: TableDefinition): Promise<void> {
-    const name = formatTableName(definition.name)
-    const logger = options.logger.child({ table: name })
+    const logger = options.logger.child({ table: formatTableName(definition.name) })
     const holding = holdProgress({ definition, catalog, runtime, logger, signal: noneRunning.signal })
-    if (!definition.enabled) logger.info('paused by table.datalake.enabled')
+    if (definition.enabled) await tierWithUpkeep(definition, logger)
+    else logger.info('paused by table.datalake.enabled')
+    await holding
+  }
 
-    while (definition.enabled) {
-      const context = { ...options.connect(definition), definition, catalog, runtime, workers, budget, logger, signal }
+  async function tierWithUpkeep(definition: TableDefinition, logger: Logger): Promise<void> {
+    const openJobSchedule = options.openJobSchedule?.bind(undefined, definition)
+    const upkeep = new UpkeepSchedule({
+      definition,
+      upkeep: options.upkeep ?? (() => Promise.resolve([])),
+      runtime,
+      logger,
+      openJobSchedule
+    })
+    const keeping = untilCaughtUp ? undefined : upkeep.run()
+    await tierUntilEnd({ definition, catalog, runtime, workers, budget, logger, upkeep, signal })
+    upkeep.end()
+    await keeping
+    if (!untilCaughtUp || signal.aborted) return upkeep.finish()
+
+    const name = formatTableName(definition.name)
+    const isHidden = !(await upkeep.once(signal)) && definition.upkeep.compactsEachCommit
+    if (isHidden && !stopped.has(name)) stopped.set(name, 'its new rows are committed, but could not be compacted')
+  }
+
+  async function tierUntilEnd(shared: Omit<TableContext, 'log'>): Promise<void> {
+    for (const name = formatTableName(shared.definition.name); ; running++) {
+      const context = { ...options.connect(shared.definition), ...shared }
       const table = new TableTiering(context, { untilCaughtUp })
       const reason = await table.run().finally(() => Promise.all([context.log.close(), context.group?.close()]))
       if (reason !== undefined) stopped.set(name, reason)
       running--
       endIfIdle()
-      if (reason === undefined || untilCaughtUp || !(await table.waitForReset(noneRunning.signal))) break
+      if (reason === undefined || untilCaughtUp || !(await table.waitForReset(noneRunning.signal))) return
       stopped.delete(name)
-      running++
     }
-    await holding
   }
 
   signal.addEventListener('abort', endIfIdle)

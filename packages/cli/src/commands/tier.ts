@@ -1,9 +1,17 @@
 import { setFlagsFromString } from 'node:v8'
-import type { Config } from '@inlet/config'
+import type { Config, TableDefinition } from '@inlet/config'
 import { createSchemaRegistry } from '@inlet/decode'
 import { formatTableName, systemRuntime } from '@inlet/paimon'
 import { assertConditionalWrites } from '@inlet/storage'
-import { type TierOptions, loadRedisQueue, startWorkerThreads, tier } from '@inlet/tiering'
+import {
+  type TierOptions,
+  loadRedis,
+  localUpkeep,
+  startWorkerThreads,
+  tier,
+  upkeepMemory,
+  upkeepThread
+} from '@inlet/tiering'
 import { createLogger } from '../logger.ts'
 import { openGroup, openLog } from '../sources.ts'
 import { stopSignal } from '../stop-signal.ts'
@@ -26,36 +34,49 @@ export async function tierTables(
   options: Pick<TierOptions, 'logger' | 'signal' | 'untilCaughtUp' | 'staysUp'>
 ): Promise<void> {
   await assertConditionalWrites(store)
-  const connect = await connector(config, options)
+  const connections = await connector(config, options)
   const workers = startWorkerThreads()
+  // A run to the ends does its upkeep last, when a thread would only cost its start.
+  const thread = options.untilCaughtUp ? undefined : upkeepThread(config)
   try {
-    const {
-      tables,
-      tiering: { memoryBytes }
-    } = config
-    const stopped = await tier({ ...options, tables, memoryBytes, connect, catalog, workers, runtime: systemRuntime })
+    const stopped = await tier({
+      ...options,
+      ...connections,
+      tables: config.tables,
+      memoryBytes: config.tiering.memoryBytes,
+      catalog,
+      workers,
+      upkeep: thread?.upkeep ?? localUpkeep({ catalog, memoryBytes: upkeepMemory(config) }),
+      runtime: systemRuntime
+    })
     if (stopped.size > 0) process.exitCode = 1
   } finally {
-    await workers.close()
+    await Promise.all([workers.close(), thread?.close()])
   }
 }
 
 async function connector(
   config: Config,
   { untilCaughtUp }: Pick<TierOptions, 'untilCaughtUp'>
-): Promise<TierOptions['connect']> {
+): Promise<Pick<TierOptions, 'connect' | 'openJobSchedule'>> {
   const { redis: url, namespace } = config
-  // A run to the ends needs every log bucket, so it works alone.
-  const openQueue = url !== undefined && !untilCaughtUp ? await loadRedisQueue() : undefined
   const registry = config.schemaRegistry && createSchemaRegistry(config.schemaRegistry)
-  return (table) => {
-    const connections = {
-      registry,
-      log: openLog(config, table, { takeUnfinishedLine: untilCaughtUp }),
-      group: openGroup(config, table)
-    }
-    if (!url || !openQueue || !connections.group) return connections
-    const place = { url, namespace, table: formatTableName(table.name) }
-    return { ...connections, openRoundQueue: (listener) => openQueue(place, listener) }
+  const connectAlone = (table: TableDefinition) => ({
+    registry,
+    log: openLog(config, table, { takeUnfinishedLine: untilCaughtUp }),
+    group: openGroup(config, table)
+  })
+  // A run to the ends needs every log bucket, so it works alone.
+  if (url === undefined || untilCaughtUp) return { connect: connectAlone }
+
+  const { openQueue, openSchedule } = await loadRedis()
+  const placeOf = ({ name }: TableDefinition) => ({ url, namespace, table: formatTableName(name) })
+  return {
+    connect(table) {
+      const connections = connectAlone(table)
+      if (!connections.group) return connections
+      return { ...connections, openRoundQueue: (listener) => openQueue(placeOf(table), listener) }
+    },
+    openJobSchedule: (table, job) => openSchedule(placeOf(table), job)
   }
 }

@@ -1,3 +1,4 @@
+import type { MaintainFlags } from '../commands/maintain.ts'
 import type { CommandSet } from './command-set.ts'
 
 export const tieringCommands: CommandSet = (command, configFile) => {
@@ -9,6 +10,18 @@ export const tieringCommands: CommandSet = (command, configFile) => {
     .option('--until-caught-up', 'tier up to the ends seen at the start, commit and exit')
     .action(async (flags: { untilCaughtUp?: boolean }) => {
       await (await import('../commands/tier.ts')).tierCommand(configFile(), flags)
+    })
+
+  command(
+    'maintain <table>',
+    'Compact a table, expire its snapshots and remove its orphans, now.',
+    'inlet maintain shop.orders --dry-run'
+  )
+    .option('--dry-run', 'say what would be done, and change nothing')
+    .option('--older-than <duration>', 'how old an unreferenced file must be to be removed (default: 1d)')
+    .option('--json', 'print the result as JSON')
+    .action(async (table: string, flags: MaintainFlags) => {
+      await (await import('../commands/maintain.ts')).maintainCommand(configFile(), table, flags)
     })
 
   command(

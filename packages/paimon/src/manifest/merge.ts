@@ -14,7 +14,7 @@ export async function netEntries(table: Table, manifests: readonly ManifestMeta[
   for (let start = 0; start < manifests.length; start += READS_AT_ONCE) {
     const reads = manifests.slice(start, start + READS_AT_ONCE).map((manifest) => readManifest(table, manifest))
     for (const entry of (await Promise.all(reads)).flat()) {
-      const key = identity(entry)
+      const key = entryIdentity(entry)
       const earlier = entries.get(key)
       if (earlier && earlier.kind !== entry.kind) entries.delete(key)
       else entries.set(key, entry)
@@ -23,7 +23,8 @@ export async function netEntries(table: Table, manifests: readonly ManifestMeta[
   return [...entries.values()]
 }
 
-function identity({ partition, bucket, file }: ManifestEntry): string {
+/** What Paimon tells live files apart by. */
+export function entryIdentity({ partition, bucket, file }: ManifestEntry): string {
   const index = file.embeddedIndex && bufferOf(file.embeddedIndex).toString('base64')
   const place = [bufferOf(partition).toString('base64'), bucket, file.level, file.name]
   return JSON.stringify([...place, file.extraFiles, index, file.externalPath])

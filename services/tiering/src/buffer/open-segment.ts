@@ -20,6 +20,8 @@ export class OpenSegment {
   readonly counts: RecordCounts = { rows: 0, bad: 0, skipped: 0, late: 0 }
   /** The first bad record's place and reason, for the log. */
   firstBad: string | undefined
+  /** When the oldest of its records was fetched, which is before any of its files was begun. */
+  since = Number.MAX_SAFE_INTEGER
   readonly #schema: Table['schema']
   readonly #data: TableBuffers
   readonly #errors: TableBuffers | undefined
@@ -97,7 +99,7 @@ export class OpenSegment {
   }
 
   /** Makes every buffered row durable. */
-  async flush(): Promise<Pick<Segment, 'files' | 'errorFiles' | 'partitionOffsets'>> {
+  async flush(): Promise<Pick<Segment, 'files' | 'since' | 'errorFiles' | 'partitionOffsets'>> {
     const [files, errorFiles = []] = await Promise.all([this.#data.flush(), this.#errors?.flush()])
     const partitionOffsets = [...this.#partitions]
       .sort(([, left], [, right]) => left.lastResult - right.lastResult)
@@ -105,6 +107,6 @@ export class OpenSegment {
         const partition = partitionSegments(this.#schema, Buffer.from(key, 'latin1')).join('/')
         return offsets.flatMap((offset, bucket): PartitionOffset => ({ partition, bucket, offset }))
       })
-    return { files, errorFiles, partitionOffsets }
+    return { files, since: this.since, errorFiles, partitionOffsets }
   }
 }

@@ -14,10 +14,10 @@ import {
   readManifestList,
   splitsOf
 } from '@inlet/paimon'
-import { ProgressError, type State, epochOfSplit, progressAt, resumeOffset } from '@inlet/progress'
+import { ProgressError, type State, epochOfSplit, findErrorsTable, progressAt, resumeOffset } from '@inlet/progress'
 import { StorageError } from '@inlet/storage'
 import type { Findings } from './findings.ts'
-import { findErrorsTable, pin } from './stored.ts'
+import { pin } from './stored.ts'
 
 export interface Holding {
   table: Table
@@ -69,7 +69,7 @@ export async function errorHoldings(
       files.push({ ...entry, file: { ...entry.file, minSequence: LAST_SEQUENCE } })
   }
 
-  const first = head ? await firstSequenceOf(table, head, [state.epoch.id, newest.epoch.id]) : 0n
+  const first = firstSequenceOf(published, state, newest)
   const holdings = splitsOf(table, files).map((split) => ({
     table,
     split,
@@ -87,16 +87,11 @@ function hasPublished(published: State | undefined, state: State, newest: State)
 }
 
 /** An errors table outlives a table that is dropped, and the next one's epochs count from 1 again. */
-async function firstSequenceOf(table: Table, head: Snapshot, epochIds: readonly string[]): Promise<bigint> {
-  let first = 0n
-  for (let low = 1, high = head.id; low <= high;) {
-    const middle = Math.ceil((low + high) / 2)
-    const snapshot = await table.snapshots.get(middle)
-    const state = snapshot && (await progressAt(table, snapshot))?.state
-    if (state && epochIds.includes(state.epoch.id)) high = middle - 1
-    else [low, first] = [middle + 1, state?.nextSequence ?? first]
-  }
-  return first
+function firstSequenceOf(published: State | undefined, state: State, newest: State): bigint {
+  if (published?.epoch.id === state.epoch.id) return published.epochStarts.at(-1) ?? 0n
+  // A reset has come since, and its bad records are told apart by their epoch's number.
+  if (published?.epoch.id === newest.epoch.id) return published.epochStarts.at(-2) ?? 0n
+  return published?.nextSequence ?? 0n
 }
 
 /** A file that is listed twice counts once, so only the snapshot's own total shows that. */

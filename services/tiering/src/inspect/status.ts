@@ -14,13 +14,13 @@ import {
   splitsOf,
   tracksRows
 } from '@inlet/paimon'
-import { ProgressError } from '@inlet/progress'
+import { ProgressError, findErrorsTable } from '@inlet/progress'
 import { within } from '../alarm.ts'
 import { formatWatermark } from '../commit-log.ts'
 import { StopError, explainStop } from '../faults.ts'
 import { type StartPoint, assertResumable, firstStartPoint, recordedStartPoint } from '../start-point.ts'
 import { badRecordAt } from './next-record.ts'
-import { type Stored, assertAdoptable, findErrorsTable, pin } from './stored.ts'
+import { type Stored, assertAdoptable, pin } from './stored.ts'
 
 const PATIENCE_MS = 15_000
 

@@ -1,4 +1,4 @@
-import { type Catalog, type Snapshot, type Table, type TableName, type TableSpec, fileCatalog } from '@inlet/paimon'
+import { type Catalog, type Snapshot, type Table, type TableSpec, fileCatalog } from '@inlet/paimon'
 import { Ledger, type Progress, progressAt } from '@inlet/progress'
 import type { Store } from '@inlet/storage'
 
@@ -34,8 +34,4 @@ export async function assertAdoptable({ name, store }: Table, spec: TableSpec): 
   } catch (error) {
     if (error !== wouldWrite) throw error
   }
-}
-
-export function findErrorsTable(catalog: Catalog, { database, table }: TableName): Promise<Table | undefined> {
-  return catalog.findTable({ database, table: `${table}_errors` })
 }
