@@ -5,9 +5,10 @@ import { dirname, join, resolve } from 'node:path'
 import { checkFilePath, checkRange, notFound, shortRead } from './checks.ts'
 import { DurableDirectories } from './durable-directories.ts'
 import { diskError, hasCode, isMissing, retryingBusy } from './local-errors.ts'
-import { type ByteRange, type Content, StorageError, type Store, type StoreEntry } from './store.ts'
+import { type ByteRange, type Content, type FileStat, StorageError, type Store, type StoreEntry } from './store.ts'
 
 const largestTransfer = 1 << 30
+const pageEntries = 1000
 
 /**
  * A file is written and synced under a temporary name beside its own, then renamed or linked into place.
@@ -36,10 +37,14 @@ export class LocalStore implements Store {
   }
 
   async size(path: string): Promise<number | undefined> {
+    return (await this.stat(path))?.size
+  }
+
+  async stat(path: string): Promise<FileStat | undefined> {
     const file = this.#resolve(path)
     try {
       const stats = await retryingBusy(() => fs.stat(file))
-      return stats.isDirectory() ? undefined : stats.size
+      return stats.isDirectory() ? undefined : { size: stats.size, modifiedAt: stats.mtimeMs }
     } catch (error) {
       if (isMissing(error)) return undefined
       throw diskError('find', this.locate(path), error)
@@ -57,6 +62,20 @@ export class LocalStore implements Store {
       if (isMissing(error)) return []
       throw diskError('list', this.locate(directory), error)
     }
+  }
+
+  async *listPages(directory: string): AsyncGenerator<StoreEntry[]> {
+    const parent = directory === '' ? this.#root : this.#resolve(directory)
+    const page: StoreEntry[] = []
+    try {
+      for await (const entry of await retryingBusy(() => fs.opendir(parent, { bufferSize: pageEntries }))) {
+        page.push({ name: entry.name, isDirectory: await leadsToDirectory(parent, entry) })
+        if (page.length === pageEntries) yield page.splice(0)
+      }
+    } catch (error) {
+      if (!isMissing(error)) throw diskError('list', this.locate(directory), error)
+    }
+    yield page
   }
 
   write(path: string, content: Content): Promise<void> {

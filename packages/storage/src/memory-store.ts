@@ -1,9 +1,15 @@
 import { checkFilePath, checkRange, notFound } from './checks.ts'
-import type { ByteRange, Content, Store, StoreEntry } from './store.ts'
+import type { ByteRange, Content, FileStat, Store, StoreEntry } from './store.ts'
 
 /** Files in a map, for tests and simulations. Bytes are copied in and out, as a real store's would be. */
 export class MemoryStore implements Store {
-  readonly #files = new Map<string, Uint8Array>()
+  readonly #files = new Map<string, { bytes: Uint8Array; modifiedAt: number }>()
+  readonly #now: () => number
+
+  /** `now` is the store's own clock, which dates its files. */
+  constructor(now: () => number = Date.now) {
+    this.#now = now
+  }
 
   locate(path: string): string {
     if (path !== '') checkFilePath(path)
@@ -12,7 +18,7 @@ export class MemoryStore implements Store {
 
   async read(path: string, range?: ByteRange): Promise<Uint8Array> {
     checkFilePath(path)
-    const bytes = this.#files.get(path)
+    const bytes = this.#files.get(path)?.bytes
     if (!bytes) throw notFound(this.locate(path))
     if (!range) return bytes.slice()
     checkRange(this.locate(path), range, bytes.length)
@@ -21,7 +27,13 @@ export class MemoryStore implements Store {
 
   async size(path: string): Promise<number | undefined> {
     checkFilePath(path)
-    return this.#files.get(path)?.length
+    return this.#files.get(path)?.bytes.length
+  }
+
+  async stat(path: string): Promise<FileStat | undefined> {
+    checkFilePath(path)
+    const file = this.#files.get(path)
+    return file && { size: file.bytes.length, modifiedAt: file.modifiedAt }
   }
 
   async list(directory: string): Promise<StoreEntry[]> {
@@ -40,13 +52,13 @@ export class MemoryStore implements Store {
     checkFilePath(path)
     const chunks: Uint8Array[] = []
     for await (const chunk of content instanceof Uint8Array ? [content] : content) chunks.push(new Uint8Array(chunk))
-    this.#files.set(path, new Uint8Array(Buffer.concat(chunks)))
+    this.#files.set(path, { bytes: new Uint8Array(Buffer.concat(chunks)), modifiedAt: this.#now() })
   }
 
   async createIfAbsent(path: string, bytes: Uint8Array): Promise<'created' | 'exists'> {
     checkFilePath(path)
     if (this.#files.has(path)) return 'exists'
-    this.#files.set(path, new Uint8Array(bytes))
+    this.#files.set(path, { bytes: new Uint8Array(bytes), modifiedAt: this.#now() })
     return 'created'
   }
 

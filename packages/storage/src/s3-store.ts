@@ -10,9 +10,18 @@ import {
 import { badPath, checkPath, checkRange, notFound, shortRead } from './checks.ts'
 import { isNamed, S3Connection, statusOf } from './s3-connection.ts'
 import type { S3Options } from './s3-options.ts'
+import { abortUpload, decodeKey, listUploads } from './s3-open-uploads.ts'
 import { type S3Object, upload, uploadBufferBytes } from './s3-upload.ts'
 import { rangeHeader, rangedAnswer } from './sources/source.ts'
-import { type ByteRange, type Content, StorageError, type Store, type StoreEntry } from './store.ts'
+import {
+  type ByteRange,
+  type Content,
+  type FileStat,
+  StorageError,
+  type Store,
+  type StoreEntry,
+  type Upload
+} from './store.ts'
 
 const longestKey = 1024
 const preconditionFailed = 412
@@ -124,23 +133,46 @@ export class S3Store implements Store {
     })
   }
 
+  /** By a listing, which tells a missing key from a missing bucket, and on some stores has finer times than a header. */
+  async stat(path: string): Promise<FileStat | undefined> {
+    const { Bucket, Key } = this.#object(path)
+    const command = new ListObjectsV2Command({ Bucket, Prefix: Key, MaxKeys: 1, EncodingType: 'url' })
+    const page = await this.#s3.call(`find ${this.locate(path)}`, (client) => client.send(command))
+    const file = page.Contents?.find((listed) => decodeKey(page, listed.Key) === Key)
+    return file && { size: file.Size ?? 0, modifiedAt: file.LastModified?.getTime() ?? Infinity }
+  }
+
   async list(directory: string): Promise<StoreEntry[]> {
-    const Prefix = directory === '' ? this.#prefix : `${this.#object(directory).Key}/`
+    const entries: StoreEntry[] = []
+    for await (const page of this.listPages(directory)) entries.push(...page)
+    return entries
+  }
+
+  async *listPages(directory: string): AsyncGenerator<StoreEntry[]> {
+    const Prefix = this.#below(directory)
     const action = `list ${this.locate(directory)}`
     // Keys are asked for URL-encoded, because XML cannot carry every character that a key can.
     const query = { Bucket: this.#bucket, Prefix, Delimiter: '/', EncodingType: 'url' } as const
-    const entries: StoreEntry[] = []
     let ContinuationToken: string | undefined
     for (;;) {
       const input = { ...query, ContinuationToken }
       const page = await this.#s3.call(action, (client) => client.send(new ListObjectsV2Command(input)))
-      entries.push(...entriesOf(page, Prefix))
-      if (page.IsTruncated === false) return entries
+      yield entriesOf(page, Prefix)
+      if (page.IsTruncated === false) return
       ContinuationToken = page.NextContinuationToken
       if (!ContinuationToken) {
         throw new StorageError('REFUSED', `Cannot ${action}: the server's answer is not a complete S3 listing`)
       }
     }
+  }
+
+  async listUploads(directory: string): Promise<Upload[]> {
+    const uploads = await listUploads(this.#s3, this.#bucket, this.#below(directory))
+    return uploads.map((found) => ({ ...found, path: found.path.slice(this.#prefix.length) }))
+  }
+
+  async abortUpload(path: string, id: string): Promise<void> {
+    await abortUpload(this.#s3, this.#object(path), id)
   }
 
   async write(path: string, content: Content): Promise<void> {
@@ -176,6 +208,10 @@ export class S3Store implements Store {
     this.#s3.close()
   }
 
+  #below(directory: string): string {
+    return directory === '' ? this.#prefix : `${this.#object(directory).Key}/`
+  }
+
   #object(path: string): S3Object {
     checkPath(path)
     const Key = this.#prefix + path
@@ -205,8 +241,7 @@ function contentRange({ ContentRange }: GetObjectCommandOutput): { start: number
 }
 
 function entriesOf(page: ListObjectsV2CommandOutput, prefix: string): StoreEntry[] {
-  const nameOf = (key = '') =>
-    (page.EncodingType === 'url' ? decodeURIComponent(key.replaceAll('+', ' ')) : key).slice(prefix.length)
+  const nameOf = (key?: string) => decodeKey(page, key).slice(prefix.length)
   const files = (page.Contents ?? []).map(({ Key }) => ({ name: nameOf(Key), isDirectory: false }))
   const directories = (page.CommonPrefixes ?? []).map(({ Prefix }) => ({
     name: nameOf(Prefix).slice(0, -1),

@@ -8,6 +8,20 @@ export interface StoreEntry {
   isDirectory: boolean
 }
 
+export interface FileStat {
+  size: number
+  /** Epoch milliseconds by the store's own clock, which may count whole seconds. Not before the write began. */
+  modifiedAt: number
+}
+
+/** A multipart upload that is neither complete nor aborted. */
+export interface Upload {
+  path: string
+  id: string
+  /** When it began or last got a part, by the store's own clock. */
+  modifiedAt: number
+}
+
 export type Content = Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>
 
 /**
@@ -35,6 +49,18 @@ export interface Store {
 
   /** The direct children of a directory (`''` is the root), in no order. A missing directory has none. */
   list(directory: string): Promise<StoreEntry[]>
+
+  /** As `list`, a bounded number at a time. A file that comes or goes meanwhile may be left out. */
+  listPages?(directory: string): AsyncIterable<StoreEntry[]>
+
+  /** Undefined for a missing file. Without this, nothing can be removed for its age. */
+  stat?(path: string): Promise<FileStat | undefined>
+
+  /** The unfinished uploads at any depth below a directory. Only a store that keeps them out of sight has this. */
+  listUploads?(directory: string): Promise<Upload[]>
+
+  /** One that has ended is no error. */
+  abortUpload?(path: string, id: string): Promise<void>
 
   /** Creates or replaces a file. Readers see all of it or none, and it is durable once this resolves. */
   write(path: string, content: Content): Promise<void>

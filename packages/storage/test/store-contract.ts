@@ -103,6 +103,15 @@ export function storeContract(open: (t: TestContext) => Promise<Store>): void {
     assert.deepEqual(await names(store, 'top'), [])
   })
 
+  test('dates and measures a file, and no other that its name begins', async (store) => {
+    const before = Date.now()
+    await store.write('a/50% +x', bytes('four'))
+    const { size, modifiedAt } = await store.stat('a/50% +x')
+    assert.equal(size, 4)
+    assert.ok(modifiedAt > before - 2000 && modifiedAt < Date.now() + 2000)
+    for (const path of ['a', 'a/50%', 'missing']) assert.equal(await store.stat(path), undefined)
+  })
+
   test('keeps names as they are', async (store) => {
     const odd = ['50%', 'k=a%2Fb', 'a+b', 'a b', ' edge ', '東京😀', 'q?x#y', '<&">', 'a\\b', '...', '__proto__', '007']
     for (const name of odd) await store.write(`odd/${name}/${name}`, bytes(name))
