@@ -1,18 +1,23 @@
 import { type Config, type TableDefinition, loadConfig, userFields } from '@inlet/config'
+import { Metrics } from '@inlet/metrics'
 import { type Catalog, type TableName, fileCatalog, formatTableName } from '@inlet/paimon'
 import { type Store, openStore } from '@inlet/storage'
 
 export interface Warehouse {
   config: Config
+  /** Its calls count in `metrics`. */
   store: Store
   catalog: Catalog
+  /** The process's one registry, which both services add to. */
+  metrics: Metrics
 }
 
 export async function withWarehouse(configFile: string, use: (warehouse: Warehouse) => Promise<void>): Promise<void> {
   const config = await loadConfig(configFile)
-  const store = await openStore(config.warehouse, config.s3)
+  const metrics = new Metrics()
+  const store = metrics.meter(await openStore(config.warehouse, config.s3))
   try {
-    await use({ config, store, catalog: fileCatalog(store) })
+    await use({ config, store, catalog: fileCatalog(store), metrics })
   } finally {
     store.close()
   }

@@ -12,7 +12,7 @@ export interface Config {
   schemaRegistry?: SchemaRegistryConfig
   /** A `redis://` or `rediss://` address, which may hold a password. With it, many workers share the tables. */
   redis?: string
-  tiering: { memoryBytes: number; sessionTimeoutMs: number }
+  tiering: { memoryBytes: number; sessionTimeoutMs: number; listen?: ServerConfig['listen'] }
   server: ServerConfig
   tables: TableDefinition[]
 }

@@ -7,7 +7,7 @@ import { readKafka, readS3, readSchemaRegistry, redisAddress, warehouse } from '
 import type { Config } from './definitions.ts'
 import { Entry } from './entry.ts'
 import { fileText } from './file-text.ts'
-import { readServer } from './server.ts'
+import { listenAddress, readServer } from './server.ts'
 import type { Surroundings } from './source.ts'
 import { readTables } from './tables.ts'
 import { choice, duration, size, text } from './values.ts'
@@ -68,7 +68,8 @@ function readConfig(root: Entry, file: string, later: Surroundings['later']): Co
     else catalog?.read(catalogKind)
   }
   const location = block.require('warehouse')?.read(warehouse(directory)) ?? ''
-  const tiering = block.get('tiering')?.block(['memory', 'session-timeout'], { notYet: ['listen'] })
+  const tiering = block.get('tiering')?.block(['memory', 'session-timeout', 'listen'])
+  const listen = tiering?.get('listen')?.read(listenAddress)
   const [kafka, s3Entry, tables] = [block.get('kafka'), block.get('s3'), block.get('tables')]
   const s3 = s3Entry && readS3(s3Entry)
   const registry = block.get('schema-registry')
@@ -84,7 +85,8 @@ function readConfig(root: Entry, file: string, later: Surroundings['later']): Co
     ...(redis && { redis }),
     tiering: {
       memoryBytes: tiering?.get('memory')?.read(size('16mb', '1tb')) ?? parseSize('256mb'),
-      sessionTimeoutMs: tiering?.get('session-timeout')?.read(duration('1s', '30min')) ?? 10_000
+      sessionTimeoutMs: tiering?.get('session-timeout')?.read(duration('1s', '30min')) ?? 10_000,
+      ...(listen && { listen })
     },
     server: readServer(block.get('server')),
     tables: tables

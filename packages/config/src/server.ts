@@ -6,7 +6,7 @@ import { choice, refuse, text } from './values.ts'
 
 const DEFAULT_LISTEN = { host: '127.0.0.1', port: 8080 }
 
-const address = text.transform((value, context) => {
+export const listenAddress = text.transform((value, context) => {
   const [, name, ipv6, port] = /^(?:([\w.-]+)|\[([\da-f:.]+)\]):(\d{1,5})$/i.exec(value) ?? []
   if (!port || Number(port) > 65_535) return refuse(context, 'must be host:port, as in 127.0.0.1:8080')
   return { host: name ?? ipv6, port: Number(port) }
@@ -25,7 +25,7 @@ export function readServer(entry: Entry | undefined): ServerConfig {
     }
   })
   return {
-    listen: block?.get('listen')?.read(address) ?? DEFAULT_LISTEN,
+    listen: block?.get('listen')?.read(listenAddress) ?? DEFAULT_LISTEN,
     auth: block?.get('auth')?.read(choice(['none', 'tokens'])),
     tokens
   }

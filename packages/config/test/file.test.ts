@@ -55,7 +55,7 @@ s3: { endpoint: http://127.0.0.1:9000, region: '\${REGION:-us-east-1}', access-k
 
 test('every problem comes at once, in the order of the file', async () => {
   await assertProblems(
-    `tiering: { memory: 1mb, listen: 127.0.0.1:9464 }
+    `tiering: { memory: 1mb, listen: 9464 }
 warehose: w
 kafka:
   brokers:
@@ -68,7 +68,7 @@ schema-registry: { url: 127.0.0.1 }
 server: { listen: 8080 }
 metastore: rest
 catalog: { uri: http://127.0.0.1 }`,
-    /^1: tiering.listen: not supported yet/,
+    /^1: tiering.listen: must be host:port/,
     /^1: tiering.memory: must be at least 16mb/,
     /^2: unknown key "warehose"; did you mean warehouse\?$/,
     /^5: kafka.brokers: .*host:port/,
