@@ -7,5 +7,8 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 
 const installed = 'node_modules/.package-lock.json'
 if (!existsSync(installed) || statSync(installed).mtimeMs < statSync('package-lock.json').mtimeMs) {
-  execSync('npm ci --include=dev --ignore-scripts', { stdio: ['ignore', process.stderr, process.stderr] })
+  // The last two flags undo what `npm pack --dry-run` and `npm install --global` hand down.
+  execSync('npm ci --include=dev --ignore-scripts --no-dry-run --no-global', {
+    stdio: ['ignore', process.stderr, process.stderr]
+  })
 }
