@@ -3,7 +3,7 @@ import { rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { inletCommand } from '../support/project.ts'
 import { typesFor, writeClickstream } from './clickstream.ts'
-import { type Suite, median, spread, tool, verdict } from './harness.ts'
+import { type Suite, listLiveFiles, median, spread, tool, verdict } from './harness.ts'
 
 export const PARTITIONS = 8
 export const MAX_PEAK_MIB = 600
@@ -33,7 +33,7 @@ export async function benchBacklog(
     rmSync(project.warehouse, { recursive: true, force: true })
     const inlet = await tool('measure', ...inletCommand, 'tier', '--until-caught-up', '-c', project.configFile)
     const duck = await tool('convert', input, duckColumns, duckOutput)
-    const ours = await tool('digest', join(project.tableDirectory('bench.clicks'), '**/*.parquet'), duckColumns)
+    const ours = await tool('digest', await listLiveFiles(project, 'bench.clicks'), duckColumns)
     const theirs = await tool('digest', duckOutput, duckColumns)
     assert.equal(project.rowCount('bench.clicks'), records)
     assert.deepEqual([ours.rows, ours.sum], [records, theirs.sum], 'the table differs from what DuckDB wrote')

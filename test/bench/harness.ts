@@ -1,4 +1,8 @@
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { dataFilePath, fileCatalog, liveFiles, parseTableName } from '@inlet/paimon'
+import { openStore } from '@inlet/storage'
 import type { Kafka } from '../stack/kafka.ts'
 import { run } from '../stack/processes.ts'
 import { pythonPath } from '../stack/toolchain.ts'
@@ -11,6 +15,20 @@ export type Suite = (bench: { kafka: Kafka; project: Project; records: number; r
 export async function tool(...args: string[]) {
   const output = await run([pythonPath(), fileURLToPath(new URL('tools.py', import.meta.url)), ...args])
   return JSON.parse(output.trim().split('\n').at(-1)!)
+}
+
+export async function openTable(project: Project, name: string) {
+  return (await fileCatalog(await openStore(project.warehouse)).findTable(parseTableName(name)))!
+}
+
+/** Lists a table's live files for `digest`. Those that compaction has replaced lie beside them until they expire. */
+export async function listLiveFiles(project: Project, name: string): Promise<string> {
+  const table = await openTable(project, name)
+  const entries = await liveFiles(table, (await table.snapshots.latest())!)
+  const listing = join(project.directory, 'live-files.json')
+  const paths = entries.map((entry) => join(project.warehouse, dataFilePath(table, entry, entry.file.name)))
+  writeFileSync(listing, JSON.stringify(paths))
+  return listing
 }
 
 export const median = (values: number[]) => values.toSorted((left, right) => left - right)[values.length >> 1]

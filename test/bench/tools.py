@@ -75,10 +75,17 @@ def convert(source, columns, target):
 
 
 def digest(pattern, columns, key=None, version=None):
-    """A sum over every value of every row, which no order or file layout changes. Of each key, only its last version."""
+    """A sum over every value of every row, which no order or file layout changes. Of each key, only its last version.
+
+    The files are those of a pattern, or of a list in a JSON file.
+    """
     import duckdb
 
-    files = glob.glob(pattern, recursive=True)
+    if pattern.endswith(".json"):
+        with open(pattern) as listing:
+            files = json.load(listing)
+    else:
+        files = glob.glob(pattern, recursive=True)
     rows = duckdb.read_parquet(files, hive_partitioning=False)
     if key:
         last = f"SELECT * FROM every QUALIFY row_number() OVER (PARTITION BY {key} ORDER BY {version} DESC) = 1"

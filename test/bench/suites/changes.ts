@@ -6,7 +6,7 @@ import { inletCommand } from '../../support/project.ts'
 import { startRegistry } from '../../support/registry.ts'
 import { MAX_PEAK_MIB, PARTITIONS } from '../backlog.ts'
 import { COLUMNS, typesFor, writeClickstream } from '../clickstream.ts'
-import { type Suite, median, spread, tool, verdict } from '../harness.ts'
+import { type Suite, listLiveFiles, median, spread, tool, verdict } from '../harness.ts'
 
 const KEY = 'user_id'
 const AVRO_TYPES = {
@@ -25,7 +25,12 @@ const AVRO_SCHEMA = {
 const TABLES = {
   'JSON appends': { source: { topic: 'json' } },
   'Avro appends': { source: { topic: 'avro', format: 'avro' } },
-  'JSON upserts': { source: { topic: 'json' }, 'primary-key': [KEY] }
+  'JSON upserts': {
+    source: { topic: 'json' },
+    'primary-key': [KEY],
+    options: { 'table.datalake.auto-compaction': false }
+  },
+  'JSON upserts, then compacted': { source: { topic: 'json' }, 'primary-key': [KEY] }
 }
 
 export default (async ({ kafka: { brokers }, project, records, runs }) => {
@@ -53,17 +58,15 @@ export default (async ({ kafka: { brokers }, project, records, runs }) => {
           await tool('measure', ...inletCommand, 'tier', '--until-caught-up', '-c', project.configFile)
         )
 
-        const check = async (expected, prefix, ...merge) => {
-          const files = join(project.tableDirectory('bench.clicks'), `**/${prefix}-*.parquet`)
+        const check = async (expected, files: string, ...merge: string[]) => {
           const { rows, sum } = await tool('digest', files, duckColumns, ...merge)
-          assert.deepEqual(
-            [rows, sum],
-            [expected.rows, expected.sum],
-            `${label}: the ${prefix} files differ from the input`
-          )
+          assert.deepEqual([rows, sum], [expected.rows, expected.sum], `${label}: ${files} differs from the input`)
         }
-        await check(all, 'primary-key' in table ? 'changelog' : 'data')
-        if ('primary-key' in table) await check(last, 'data', KEY, '_SEQUENCE_NUMBER')
+        const live = await listLiveFiles(project, 'bench.clicks')
+        if ('primary-key' in table) {
+          await check(last, live, KEY, '_SEQUENCE_NUMBER')
+          await check(all, join(project.tableDirectory('bench.clicks'), '**/changelog-*.parquet'))
+        } else await check(all, live)
       }
     }
   } finally {
@@ -78,5 +81,9 @@ export default (async ({ kafka: { brokers }, project, records, runs }) => {
   const overAppends = (label: string) => median(of(label, 'cpu')) / median(of('JSON appends', 'cpu'))
   verdict("Avro's CPU time over JSON's", overAppends('Avro appends'), 1)
   verdict("upserts' CPU time over appends'", overAppends('JSON upserts'), 2)
-  verdict('highest peak memory of upserts in MiB', Math.max(...of('JSON upserts', 'peakMiB')), MAX_PEAK_MIB)
+  verdict(
+    'highest peak memory of upserts in MiB',
+    Math.max(...of('JSON upserts', 'peakMiB'), ...of('JSON upserts, then compacted', 'peakMiB')),
+    MAX_PEAK_MIB
+  )
 }) satisfies Suite
