@@ -66,8 +66,12 @@ export async function* singleBlobFile(payload: AsyncIterable<Uint8Array>): Async
   yield Buffer.concat([entryTrailer(length, crc), blobFileEnd([length + FRAME_BYTES])])
 }
 
-/** Each row's entry length, `NULL_ENTRY` or `KEEP_OLDER`. */
-export async function readBlobIndex(size: number, read: (range: ByteRange) => Promise<Uint8Array>): Promise<number[]> {
+/** Each row's entry length, `NULL_ENTRY` or `KEEP_OLDER`. `rowCount` is what a manifest says. */
+export async function readBlobIndex(
+  size: number,
+  read: (range: ByteRange) => Promise<Uint8Array>,
+  rowCount?: number
+): Promise<number[]> {
   if (size < FOOTER_BYTES) throw new Error('it is too short for a blob file')
   const footer = bufferOf(await read({ offset: size - FOOTER_BYTES, length: FOOTER_BYTES }))
   if (footer[4] !== VERSION) throw new Error(`its version is ${footer[4]}, not ${VERSION}`)
@@ -91,5 +95,7 @@ export async function readBlobIndex(size: number, read: (range: ByteRange) => Pr
     scale = 1
   }
   if (scale !== 1 || total !== offset) throw new Error('its index does not match its entries')
+  if (rowCount !== undefined && lengths.length !== rowCount)
+    throw new Error(`it holds ${lengths.length} rows where its manifest says ${rowCount}`)
   return lengths
 }

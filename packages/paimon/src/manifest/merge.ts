@@ -1,9 +1,13 @@
 import type { Table } from '../catalog/table.ts'
-import { bufferOf } from '../rows/datum.ts'
-import { MAX_MANIFEST_ENTRIES, entryCount, readManifest, writeManifests } from './manifest-files.ts'
+import { READS_AT_ONCE, entryIdentity, readManifests } from './entries.ts'
+import { MAX_MANIFEST_ENTRIES, entryCount, writeManifests } from './manifest-files.ts'
+import { withoutDeletes } from './placement.ts'
 import type { ManifestEntry, ManifestMeta } from './records.ts'
 
-const READS_AT_ONCE = 8
+export { entryIdentity }
+
+/** With a primary key, order is by key, so deletes may pile up to this share of the entries. */
+const KEYED_DELETES_SHARE = 1 / 4
 
 /**
  * Reads consecutive manifests as one, in order. A delete cancels its add; a delete whose add lies in an earlier
@@ -12,8 +16,7 @@ const READS_AT_ONCE = 8
 export async function netEntries(table: Table, manifests: readonly ManifestMeta[]): Promise<ManifestEntry[]> {
   const entries = new Map<string, ManifestEntry>()
   for (let start = 0; start < manifests.length; start += READS_AT_ONCE) {
-    const reads = manifests.slice(start, start + READS_AT_ONCE).map((manifest) => readManifest(table, manifest))
-    for (const entry of (await Promise.all(reads)).flat()) {
+    for (const entry of (await readManifests(table, manifests.slice(start, start + READS_AT_ONCE))).flat()) {
       const key = entryIdentity(entry)
       const earlier = entries.get(key)
       if (earlier && earlier.kind !== entry.kind) entries.delete(key)
@@ -23,11 +26,12 @@ export async function netEntries(table: Table, manifests: readonly ManifestMeta[
   return [...entries.values()]
 }
 
-/** What Paimon tells live files apart by. */
-export function entryIdentity({ partition, bucket, file }: ManifestEntry): string {
-  const index = file.embeddedIndex && bufferOf(file.embeddedIndex).toString('base64')
-  const place = [bufferOf(partition).toString('base64'), bucket, file.level, file.name]
-  return JSON.stringify([...place, file.extraFiles, index, file.externalPath])
+/** The base of the next snapshot: the same files, without what was deleted, in few manifests. */
+export async function mergeManifests(table: Table, manifests: readonly ManifestMeta[]): Promise<ManifestMeta[]> {
+  const deletes = manifests.reduce((sum, { deletedFiles }) => sum + deletedFiles, 0)
+  const entries = manifests.reduce((sum, manifest) => sum + entryCount(manifest), 0)
+  const canWait = table.schema.primaryKeys.length > 0 && deletes < KEYED_DELETES_SHARE * entries
+  return mergeSmall(table, canWait ? manifests : await withoutDeletes(table, manifests))
 }
 
 /**
@@ -35,7 +39,7 @@ export function entryIdentity({ partition, bucket, file }: ManifestEntry): strin
  * An older manifest joins in only when it is no larger than all those after it, so an entry is rewritten a
  * logarithmic number of times and a commit's cost does not grow with the table's history. Order is kept.
  */
-export async function mergeManifests(table: Table, manifests: readonly ManifestMeta[]): Promise<ManifestMeta[]> {
+async function mergeSmall(table: Table, manifests: readonly ManifestMeta[]): Promise<ManifestMeta[]> {
   const { manifestMergeMinCount, manifestTargetBytes } = table.writeOptions
   const fullness = (manifest: ManifestMeta) =>
     Math.max(entryCount(manifest) / MAX_MANIFEST_ENTRIES, manifest.size / manifestTargetBytes)

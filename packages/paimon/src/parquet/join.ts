@@ -1,27 +1,46 @@
+import type { ByteRange } from '@inlet/storage'
 import { FILE, GROUP, MAGIC, chunkRanges, decodeFooter, encodeFooter, relocateGroup, withGroups } from './footer.ts'
-import type { Struct } from './thrift.ts'
+import { type Struct, decodeLeadingStruct, encodeStruct } from './thrift.ts'
+
+/** Lays row groups of files that share a schema end to end in a new file, after its magic. */
+export class GroupLayout {
+  /** Of the new file so far. */
+  size = MAGIC.length
+  readonly #groups: Uint8Array[] = []
+
+  /** Gives the ranges of the group's own file that come next in the new one. */
+  add(group: Struct): ByteRange[] {
+    const chunks = group.structs(GROUP.columns)
+    // Encoded, since the parsed form is larger, and its statistics would pin the whole file that they came from.
+    this.#groups.push(encodeStruct(relocateGroup(group, chunks, this.size)))
+    const ranges = chunkRanges(chunks)
+    for (const { length } of ranges) this.size += length
+    return ranges
+  }
+
+  /** Gives the parts of a whole file that come next in the new one. */
+  addFile(file: Uint8Array): Uint8Array[] {
+    const ranges = decodeFooter(file)
+      .structs(FILE.rowGroups)
+      .flatMap((group) => this.add(group))
+    return ranges.map(({ offset, length }) => file.subarray(offset, offset + length))
+  }
+
+  footerLike(footer: Struct): Struct {
+    return withGroups(
+      footer,
+      this.#groups.map((group) => decodeLeadingStruct(group).struct)
+    )
+  }
+}
 
 /**
  * Makes one file of the row groups of several that share a schema, copying nothing. So a file's groups can be
  * encoded on different threads, each in bounded memory.
  */
 export function joinParquet(files: readonly Uint8Array[]): { parts: Uint8Array[]; footer: Struct } {
-  const footers = files.map(decodeFooter)
-  const parts: Uint8Array[] = [MAGIC]
-  const groups: Struct[] = []
-  let size = MAGIC.length
-
-  footers.forEach((source, index) => {
-    for (const group of source.structs(FILE.rowGroups)) {
-      const chunks = group.structs(GROUP.columns)
-      groups.push(relocateGroup(group, chunks, size))
-      for (const { offset, length } of chunkRanges(chunks)) {
-        parts.push(files[index].subarray(offset, offset + length))
-        size += length
-      }
-    }
-  })
-
-  const footer = withGroups(footers[0], groups)
-  return { parts: [...parts, encodeFooter(footer)], footer }
+  const layout = new GroupLayout()
+  const parts = files.flatMap((file) => layout.addFile(file))
+  const footer = layout.footerLike(decodeFooter(files[0]))
+  return { parts: [MAGIC, ...parts, encodeFooter(footer)], footer }
 }

@@ -24,12 +24,41 @@ export interface RangedFile {
   read(range: ByteRange): Promise<Uint8Array>
 }
 
+export interface OpenParquet {
+  /** Without its row groups. */
+  footer: Struct
+  /** Those that have rows. */
+  groups: Struct[]
+  read: ReadRange
+}
+
 /**
  * Reads the named top-level columns, in the file's own types and order. Batches get smaller as more readers are open.
  * INT96 comes as 12 raw bytes, since the decoder silently wraps times that do not fit 64 bits of nanoseconds.
  */
 export async function* readParquet(file: RangedFile, names: readonly string[]): AsyncGenerator<RecordBatch> {
-  const { groupCount, openGroup } = await openFile(file, names)
+  yield* await openParquet(file).then((opened) => readGroups(opened, names))
+}
+
+/** As `readParquet`, for the groups that are given. */
+export function readGroups(
+  { footer, groups, read }: OpenParquet,
+  names: readonly string[]
+): AsyncGenerator<RecordBatch> {
+  const columns = topLevelColumns(footer).filter((column) => names.includes(column.name))
+  const absent = names.find((name) => !columns.some((column) => column.name === name))
+  if (absent !== undefined) throw new Error(`it has no column ${JSON.stringify(absent)}`)
+  return batchesOf(
+    groupOpener(
+      footer,
+      groups.map((group) => encodeStruct(group)),
+      columns,
+      read
+    )
+  )
+}
+
+async function* batchesOf({ groupCount, openGroup }: ReturnType<typeof groupOpener>): AsyncGenerator<RecordBatch> {
   const leave = enrol()
   let group: RowGroupReader | undefined
   let following: RowGroupReader | undefined
@@ -66,7 +95,7 @@ export async function* readParquet(file: RangedFile, names: readonly string[]): 
   }
 }
 
-async function openFile(file: RangedFile, names: readonly string[]) {
+export async function openParquet(file: RangedFile): Promise<OpenParquet> {
   const readTail = (length: number) =>
     file.read({ offset: Math.max(0, file.size - length), length: Math.min(length, file.size) })
   let tail = await readTail(TAIL_BYTES)
@@ -76,18 +105,9 @@ async function openFile(file: RangedFile, names: readonly string[]) {
     offset >= tailStart ? tail.subarray(offset - tailStart, offset - tailStart + length) : file.read({ offset, length })
 
   const footer = decodeFooter(tail)
-  const columns = topLevelColumns(footer).filter((column) => names.includes(column.name))
-  const absent = names.find((name) => !columns.some((column) => column.name === name))
-  if (absent !== undefined) throw new Error(`it has no column ${JSON.stringify(absent)}`)
-
   const groups = footer.structs(FILE.rowGroups).filter((group) => group.number(GROUP.rowCount) !== 0)
   for (const group of groups) checkGroup(group, file.size)
-  return groupOpener(
-    footer.remove(FILE.rowGroups, FILE.keyValues),
-    groups.map((group) => encodeStruct(group)),
-    columns,
-    read
-  )
+  return { footer: footer.remove(FILE.rowGroups, FILE.keyValues), groups, read }
 }
 
 /** Row groups stay encoded until their turn: parsed, they are many times larger, and a reader can stay open for long. */

@@ -2,15 +2,28 @@ import type { Snapshot } from '../catalog/snapshot.ts'
 import type { Table } from '../catalog/table.ts'
 import { manifestsOf } from '../manifest/manifest-files.ts'
 import { netEntries } from '../manifest/merge.ts'
+import { liveInPlace, readEntries } from '../manifest/placement.ts'
 import type { ManifestEntry } from '../manifest/records.ts'
 import { bufferOf, compareDatums } from '../rows/datum.ts'
 import { evolvesData } from '../schema/blob-columns.ts'
 
+/** Other writers' compactions are read as they are listed, as their own readers do. */
+const OWN_PROPERTY = 'inlet.state'
+
 /** A snapshot's files in reading order: partitions as they first appear, then buckets, then first written first. */
 export async function liveFiles(table: Table, snapshot: Snapshot): Promise<ManifestEntry[]> {
+  const manifests = await manifestsOf(table, snapshot)
+  const isOwnCompaction = snapshot.commitKind === 'COMPACT' && snapshot.properties?.[OWN_PROPERTY] !== undefined
+  const entries =
+    isOwnCompaction && table.schema.primaryKeys.length === 0
+      ? liveInPlace(await readEntries(table, manifests)).map(({ entry }) => entry)
+      : (await netEntries(table, manifests)).filter(({ kind }) => kind === 'add')
+  return inReadingOrder(table, entries)
+}
+
+export function inReadingOrder(table: Table, entries: readonly ManifestEntry[]): ManifestEntry[] {
   const partitions = new Map<string, ManifestEntry[]>()
-  for (const entry of await netEntries(table, await manifestsOf(table, snapshot))) {
-    if (entry.kind === 'delete') continue
+  for (const entry of entries) {
     const key = bufferOf(entry.partition).toString('latin1')
     const files = partitions.get(key) ?? []
     partitions.set(key, files)

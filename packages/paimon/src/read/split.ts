@@ -38,7 +38,11 @@ export function splitsOf(table: Table, entries: readonly ManifestEntry[]): Split
 export async function planSnapshot(table: Table, snapshot: Snapshot, lowestLevel = 0): Promise<Split[]> {
   const [entries, vectors] = await Promise.all([liveFiles(table, snapshot), vectorsOf(table, snapshot)])
   const wanted = entries.filter(({ file }) => file.level >= lowestLevel)
-  return splitsOf(table, wanted).map((split) => {
+  return withVectors(splitsOf(table, wanted), vectors)
+}
+
+export function withVectors(splits: readonly Split[], vectors: Vectors): Split[] {
+  return splits.map((split) => {
     const own = split.files.flatMap(({ file }) => vectors.get(file.name) ?? [])
     return own.length > 0 ? { ...split, vectors: new Map(own.map((vector) => [vector.dataFile, vector])) } : split
   })

@@ -54,7 +54,7 @@ export function measureGroups(
 
 /** The statistics of some of the table's fields, as its options ask them to be kept. */
 export function valueStatsOf(
-  table: Table,
+  table: Pick<Table, 'schema' | 'writeOptions'>,
   fields: readonly Field[],
   stats: readonly ColumnStats[]
 ): Pick<DataFile, 'valueStats' | 'valueStatsColumns'> {
@@ -71,7 +71,7 @@ export function valueStatsOf(
   }
 }
 
-function namesIfNotAll({ schema }: Table, fields: readonly Field[]): string[] | null {
+function namesIfNotAll({ schema }: Pick<Table, 'schema'>, fields: readonly Field[]): string[] | null {
   return fields.length < schema.fields.length ? fields.map(({ name }) => name) : null
 }
 
