@@ -1,5 +1,7 @@
 // The workspaces are not published, and an installed package has no links to them. A relative path needs neither.
-import { posix } from 'node:path'
+import { readFileSync, readdirSync, writeFileSync } from 'node:fs'
+import { join, posix } from 'node:path'
+import { workspacesOf } from './workspaces.js'
 
 const IMPORT = /(?<=(?:\bfrom |\bimport |\bimport\(|\bimport\.meta\.resolve\())(['"])(@inlet\/[\w-]+)(\/[^'"]*)?\1/g
 
@@ -15,4 +17,16 @@ export function linkImports(text, file, workspaces) {
   const left = /['"`]@inlet\/.*/.exec(linked.replace(/^\s*(\/\/|\/?\*).*/gm, ''))
   if (left) throw new Error(`${file} names a workspace in a way that would fail once installed: ${left[0]}`)
   return linked
+}
+
+/** In place: in a clone, the paths lead to the same files as the names did. */
+export function linkBuiltFiles(root) {
+  const workspaces = workspacesOf(root)
+  for (const { folder } of workspaces) {
+    for (const name of readdirSync(join(root, folder, 'dist'), { recursive: true })) {
+      if (!/\.(js|d\.ts)$/.test(name)) continue
+      const file = `${folder}/dist/${name.replaceAll('\\', '/')}`
+      writeFileSync(join(root, file), linkImports(readFileSync(join(root, file), 'utf8'), file, workspaces))
+    }
+  }
 }

@@ -1,7 +1,7 @@
 // Makes the built workspaces into one package. An install from a git URL runs `prepare` and not `prepack`.
-import { readFileSync, readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
+import { realpathSync, rmSync } from 'node:fs'
 import { dependencyDrift } from './dependencies.js'
-import { linkImports } from './link-imports.js'
+import { linkBuiltFiles } from './link-imports.js'
 import { repository, workspacesOf } from './workspaces.js'
 
 // npm also runs this for `npm ci`, `npm install` and `npx inlet` in a clone, which need no package.
@@ -16,16 +16,7 @@ if (drift.length > 0) {
 }
 
 process.chdir(repository)
-const workspaces = workspacesOf(repository)
 // The compiler never removes what it made from a file that is gone.
-for (const { folder } of workspaces) rmSync(`${folder}/dist`, { recursive: true, force: true })
+for (const { folder } of workspacesOf(repository)) rmSync(`${folder}/dist`, { recursive: true, force: true })
 await import('./build.js')
-
-// In place: in a clone the paths lead to the same files as the names did.
-for (const { folder } of workspaces) {
-  for (const name of readdirSync(`${folder}/dist`, { recursive: true })) {
-    if (!/\.(js|d\.ts)$/.test(name)) continue
-    const file = `${folder}/dist/${name.replaceAll('\\', '/')}`
-    writeFileSync(file, linkImports(readFileSync(file, 'utf8'), file, workspaces))
-  }
-}
+linkBuiltFiles(repository)
