@@ -1,7 +1,8 @@
 import { type Store, StorageError } from '@inlet/storage'
-import { PaimonError, messageOf, parsing } from '../errors.ts'
+import { PaimonError, messageOf } from '../errors.ts'
 import { type Runtime, backoffMillis } from '../runtime.ts'
-import { listIds, readText } from './numbered-files.ts'
+import { expiredBelow, readHint } from './expiry-marks.ts'
+import { listIds, readParsed } from './numbered-files.ts'
 import { type Snapshot, parseSnapshot, stringifySnapshot } from './snapshot.ts'
 import type { SnapshotLog } from './table.ts'
 
@@ -9,7 +10,7 @@ const PUBLISH_ATTEMPTS = 5
 
 /**
  * Snapshots as `snapshot/snapshot-<id>`. A writer frozen past expiry can refill a deleted id, so nothing below the
- * `EARLIEST` hint is believed.
+ * `EARLIEST` hint is believed, nor below the highest that it has been.
  */
 export class FileSnapshotLog implements SnapshotLog {
   readonly #store: Store
@@ -23,7 +24,7 @@ export class FileSnapshotLog implements SnapshotLog {
   }
 
   async latest(): Promise<Snapshot | undefined> {
-    const hint = await this.#hint('LATEST')
+    const hint = await readHint({ store: this.#store, directory: this.#directory }, 'LATEST')
     if (hint !== undefined && (await this.#store.size(this.#path(hint + 1))) === undefined) {
       const snapshot = await this.get(hint)
       if (snapshot) return snapshot
@@ -77,18 +78,12 @@ export class FileSnapshotLog implements SnapshotLog {
     return outcome === 'created' ? snapshot.uuid : (await this.#read(snapshot.id))?.uuid
   }
 
-  async #read(id: number): Promise<Snapshot | undefined> {
-    const text = await readText(this.#store, this.#path(id))
-    return text === undefined ? undefined : parsing(this.#store.locate(this.#path(id)), () => parseSnapshot(text))
+  #read(id: number): Promise<Snapshot | undefined> {
+    return readParsed(this.#store, this.#path(id), parseSnapshot)
   }
 
   async #hasExpired(id: number): Promise<boolean> {
-    return id < ((await this.#hint('EARLIEST')) ?? 1)
-  }
-
-  async #hint(name: 'LATEST' | 'EARLIEST'): Promise<number | undefined> {
-    const text = (await readText(this.#store, this.#path(name)))?.trim()
-    return text && /^\d+$/.test(text) ? Number(text) : undefined
+    return id < (await expiredBelow({ store: this.#store, directory: this.#directory }))
   }
 
   #path(file: number | 'LATEST' | 'EARLIEST'): string {

@@ -1,5 +1,6 @@
 // Expiry removes the oldest snapshots at any moment, so a search that meets a missing one starts again.
-import { listIds, readText } from '../catalog/numbered-files.ts'
+import { expiredBelow } from '../catalog/expiry-marks.ts'
+import { listIds } from '../catalog/numbered-files.ts'
 import type { Snapshot } from '../catalog/snapshot.ts'
 import type { Table } from '../catalog/table.ts'
 import { PaimonError } from '../errors.ts'
@@ -14,8 +15,7 @@ export async function snapshotRange(table: Table): Promise<SnapshotRange | undef
   for (;;) {
     const latest = (await table.snapshots.latest())?.id
     if (latest === undefined) return undefined
-    const hint = (await readText(table.store, `${table.directory}/snapshot/EARLIEST`))?.trim() ?? ''
-    const hinted = /^\d+$/.test(hint) ? Number(hint) : 1
+    const hinted = await expiredBelow(table)
     const earliest = (await table.snapshots.get(hinted))
       ? hinted
       : (await listIds(table.store, table.directory, 'snapshot')).find((id) => id >= hinted)

@@ -1,8 +1,10 @@
 import { z } from 'zod'
-import { listIds, readText } from '../catalog/numbered-files.ts'
+import { consumerIds, nextSnapshotOf } from '../catalog/consumers.ts'
+import { listIds, readParsed, snapshotPath } from '../catalog/numbered-files.ts'
 import { type Snapshot, parseSnapshot } from '../catalog/snapshot.ts'
 import type { Table } from '../catalog/table.ts'
-import { PaimonError, parsing } from '../errors.ts'
+import { listTags } from '../catalog/tags.ts'
+import { PaimonError } from '../errors.ts'
 import { vectorsOf } from '../read/deletions.ts'
 import { liveFiles } from '../read/plan.ts'
 import { parseSchema } from '../schema/schema-json.ts'
@@ -13,10 +15,17 @@ import { type SystemTable, tableOf } from './system-rows.ts'
 import { shown } from './tokens.ts'
 
 /** Without the `$`. */
-export const SYSTEM_TABLES: readonly string[] = ['snapshots', 'files', 'partitions', 'schemas', 'options', 'consumers']
+export const SYSTEM_TABLES: readonly string[] = [
+  'snapshots',
+  'files',
+  'partitions',
+  'schemas',
+  'options',
+  'consumers',
+  'tags'
+]
 
 const PARALLEL_READS = 16
-const CONSUMER_PREFIX = 'consumer-'
 
 // What the files hold beyond the part that reading and writing need.
 const snapshotExtras = z.object({
@@ -24,7 +33,6 @@ const snapshotExtras = z.object({
   writerVersion: z.string().nullish()
 })
 const schemaExtras = z.object({ fields: z.unknown(), timeMillis: z.number().nullish() })
-const consumerJson = z.object({ nextSnapshot: z.number() })
 
 /** `snapshot` is the one that `files` and `partitions` describe: by default, the latest. */
 export async function systemTable(table: Table, name: string, snapshot?: Snapshot): Promise<SystemTable> {
@@ -37,6 +45,8 @@ export async function systemTable(table: Table, name: string, snapshot?: Snapsho
       return optionsTable(table)
     case 'consumers':
       return consumersTable(table)
+    case 'tags':
+      return tagsTable(table)
     case 'files':
     case 'partitions': {
       const described = snapshot ?? (await table.snapshots.latest())
@@ -81,7 +91,9 @@ async function* keptSnapshots(table: Table): AsyncGenerator<Snapshot & z.infer<t
   const parse = (text: string) => ({ ...snapshotExtras.parse(JSON.parse(text)), ...parseSnapshot(text) })
   for (let first = range.earliest; first <= range.latest; first += PARALLEL_READS) {
     const ids = Array.from({ length: Math.min(PARALLEL_READS, range.latest - first + 1) }, (_, at) => first + at)
-    const snapshots = await Promise.all(ids.map((id) => readParsed(table, `snapshot/snapshot-${id}`, parse)))
+    const snapshots = await Promise.all(
+      ids.map((id) => readParsed(table.store, snapshotPath(table.directory, id), parse))
+    )
     const missing = ids.findLast((_, at) => !snapshots[at])
     if (missing !== undefined && missing >= ((await snapshotRange(table))?.earliest ?? Infinity)) {
       throw missingSnapshot(table, missing)
@@ -94,7 +106,7 @@ function schemasTable(table: Table): SystemTable {
   const parse = (text: string) => ({ schema: parseSchema(text), ...schemaExtras.parse(JSON.parse(text)) })
   async function* schemas() {
     for (const id of await listIds(table.store, table.directory, 'schema')) {
-      const row = await readParsed(table, `schema/schema-${id}`, parse)
+      const row = await readParsed(table.store, `${table.directory}/schema/schema-${id}`, parse)
       if (row) yield row
     }
   }
@@ -124,11 +136,9 @@ async function optionsTable(table: Table): Promise<SystemTable> {
 
 function consumersTable(table: Table): SystemTable {
   async function* consumers() {
-    const entries = await table.store.list(`${table.directory}/consumer`)
-    const names = entries.flatMap(({ name, isDirectory }) => (isDirectory ? [] : [name]))
-    for (const name of names.filter((file) => file.startsWith(CONSUMER_PREFIX)).sort()) {
-      const consumer = await readParsed(table, `consumer/${name}`, (text) => consumerJson.parse(JSON.parse(text)))
-      if (consumer) yield { id: name.slice(CONSUMER_PREFIX.length), ...consumer }
+    for (const id of await consumerIds(table)) {
+      const nextSnapshot = await nextSnapshotOf(table, id)
+      if (nextSnapshot !== undefined) yield { id, nextSnapshot }
     }
   }
   return tableOf(
@@ -140,9 +150,24 @@ function consumersTable(table: Table): SystemTable {
   )
 }
 
-/** Undefined for a file that has gone since it was listed. */
-async function readParsed<T>(table: Table, file: string, parse: (text: string) => T): Promise<T | undefined> {
-  const path = `${table.directory}/${file}`
-  const text = await readText(table.store, path)
-  return text === undefined ? undefined : parsing(table.store.locate(path), () => parse(text))
+async function tagsTable(table: Table): Promise<SystemTable> {
+  return tableOf(
+    [
+      ['tag_name', 'STRING NOT NULL', (tag) => tag.name],
+      ['snapshot_id', 'BIGINT NOT NULL', (tag) => tag.snapshot.id],
+      ['schema_id', 'BIGINT NOT NULL', (tag) => tag.snapshot.schemaId],
+      ['commit_time', 'TIMESTAMP(3) NOT NULL', (tag) => tag.snapshot.timeMillis],
+      ['record_count', 'BIGINT', (tag) => tag.snapshot.totalRecordCount],
+      ['create_time', 'TIMESTAMP(3)', (tag) => tag.createdAt],
+      ['time_retained', 'STRING', ({ retainedMs }) => (retainedMs === undefined ? null : isoDuration(retainedMs))]
+    ],
+    await listTags(table)
+  )
+}
+
+/** As Java prints a `Duration`: PT36H, PT1M30.5S. */
+function isoDuration(millis: number): string {
+  const parts = { H: Math.floor(millis / 3_600_000), M: Math.floor(millis / 60_000) % 60, S: (millis % 60_000) / 1000 }
+  const shownParts = Object.entries(parts).map(([unit, amount]) => (amount === 0 ? '' : `${amount}${unit}`))
+  return `PT${shownParts.join('') || '0S'}`
 }
