@@ -1,8 +1,12 @@
 import type { Snapshot } from '../catalog/snapshot.ts'
 import type { Table } from '../catalog/table.ts'
+import { placeKey } from '../keyed/read/keyed-splits.ts'
 import { entryIdentity } from '../manifest/merge.ts'
+import { holdsVectors } from '../read/deletions.ts'
+import { readIndexManifest, writeIndexManifest } from '../read/index-manifest.ts'
 import { liveFiles } from '../read/plan.ts'
 import type { Change } from '../write/commit.ts'
+import { bucketStates, haveSameNames, stillApplies } from './keyed/conflicts.ts'
 import type { Compaction } from './task.ts'
 
 /** The commit of those compactions that still apply after `parent`. Call it in each attempt. */
@@ -11,12 +15,39 @@ export async function compactionChange(
   parent: Snapshot,
   compactions: readonly Compaction[]
 ): Promise<{ change: Change | undefined; taken: Compaction[] }> {
-  const live = new Set((await liveFiles(table, parent)).map(entryIdentity))
-  const taken = compactions.filter(({ removed }) => removed.every((entry) => live.has(entryIdentity(entry))))
+  const hasKey = compactions.some(({ keyed }) => keyed)
+  const [files, index] = await Promise.all([liveFiles(table, parent), hasKey ? readIndexManifest(table, parent) : []])
+  const live = new Set(files.map(entryIdentity))
+  const buckets = bucketStates(hasKey ? files : [], index)
+  const taken: Compaction[] = []
+  for (const compaction of compactions) {
+    const { removed, keyed } = compaction
+    if (!removed.every((entry) => live.has(entryIdentity(entry)))) continue
+    if (keyed) {
+      const bucket = buckets.get(placeKey(removed[0]))
+      if (!bucket || !stillApplies(table, bucket, compaction, keyed)) continue
+      // A second one for this bucket was not planned with this one in mind.
+      buckets.delete(placeKey(removed[0]))
+    }
+    for (const entry of removed) live.delete(entryIdentity(entry))
+    taken.push(compaction)
+  }
+  if (taken.length === 0) return { change: undefined, taken }
+
   // Deletes come first, or Java's expiry would remove a file that only changed its level.
   const entries = [
     ...taken.flatMap(({ removed }) => removed.map((entry) => ({ ...entry, kind: 'delete' as const }))),
     ...taken.flatMap(({ added }) => added)
   ]
-  return { change: taken.length > 0 ? { kind: 'COMPACT', entries } : undefined, taken }
+  const revised = new Map(
+    taken.flatMap(({ removed, keyed }) =>
+      keyed && !haveSameNames(keyed.vectorFiles, keyed.seen.vectorFiles)
+        ? [[placeKey(removed[0]), keyed.vectorFiles]]
+        : []
+    )
+  )
+  const kept = index.filter((entry) => !(holdsVectors(entry) && revised.has(placeKey(entry))))
+  const indexManifest =
+    revised.size > 0 ? await writeIndexManifest(table, [...kept, ...[...revised.values()].flat()]) : undefined
+  return { change: { kind: 'COMPACT', entries, indexManifest }, taken }
 }

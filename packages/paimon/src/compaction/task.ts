@@ -1,4 +1,5 @@
 import type { ManifestEntry } from '../manifest/records.ts'
+import type { IndexEntry } from '../read/index-manifest.ts'
 
 export interface CompactionOptions {
   /** What one task may hold at once. */
@@ -24,4 +25,21 @@ export interface Compaction {
   /** As they are listed while live. */
   removed: readonly ManifestEntry[]
   added: readonly ManifestEntry[]
+  /** Set with a primary key. */
+  keyed?: KeyedOutcome
+}
+
+/** What a compaction of a keyed bucket relied on besides its inputs, and what it did besides writing files. */
+export interface KeyedOutcome {
+  /** The bucket as it was planned from. */
+  seen: BucketState
+  /** The highest sequence number among the deletes that it dropped. */
+  lastDropped: bigint | undefined
+  /** The bucket's vector files from now on. */
+  vectorFiles: readonly IndexEntry[]
+}
+
+export interface BucketState {
+  files: readonly ManifestEntry[]
+  vectorFiles: readonly IndexEntry[]
 }

@@ -1,6 +1,6 @@
 import type { Table } from '../catalog/table.ts'
 import type { ManifestEntry } from '../manifest/records.ts'
-import { encodeStats } from '../rows/stats.ts'
+import { type ColumnStats, encodeStats } from '../rows/stats.ts'
 import { type Place, dataFilePath, measureGroups, newEntry, valueStatsOf } from '../write/data-file.ts'
 import type { KeyedGroup } from './encode-run.ts'
 import { keyFields, keyedFileFields } from './layout.ts'
@@ -14,15 +14,25 @@ export async function writeKeyedFile(
   kind: 'data' | 'changelog',
   groups: readonly KeyedGroup[]
 ): Promise<ManifestEntry> {
+  const { parts, ...measures } = measureGroups(groups, keyedFileFields(table.schema))
+  const entry = keyedEntry(table, place, { ...measures, name: `${kind}-${table.runtime.uuid()}-0.parquet` }, groups)
+  await table.store.write(dataFilePath(table, place, entry.file.name), parts)
+  return entry
+}
+
+/** The level-0 entry of a file of these groups. `stats` are of its `keyedFileFields`. */
+export function keyedEntry(
+  table: Table,
+  place: Place,
+  { stats, ...file }: { name: string; size: number; rowCount: number; stats: readonly ColumnStats[] },
+  groups: readonly Omit<KeyedGroup, 'bytes'>[]
+): ManifestEntry {
   const keys = keyFields(table.schema)
-  const { parts, size, rowCount, stats } = measureGroups(groups, keyedFileFields(table.schema))
   const { min, max } = stats[keys.length]
   if (typeof min !== 'bigint' || typeof max !== 'bigint') throw new Error('the Parquet encoder kept no statistics')
 
-  const entry = newEntry(table, place, {
-    name: `${kind}-${table.runtime.uuid()}-0.parquet`,
-    size,
-    rowCount,
+  return newEntry(table, place, {
+    ...file,
     ...valueStatsOf(table, table.schema.fields, stats.slice(-table.schema.fields.length)),
     writeColumns: null,
     minKey: groups[0].firstKey,
@@ -35,8 +45,6 @@ export async function writeKeyedFile(
     maxSequence: max,
     deleteRowCount: groups.reduce((sum, group) => sum + group.retractions, 0)
   })
-  await table.store.write(dataFilePath(table, place, entry.file.name), parts)
-  return entry
 }
 
 /** Among files that this library wrote. */

@@ -3,7 +3,13 @@ import type { RecordBatch } from 'apache-arrow'
 import type { Snapshot } from '../catalog/snapshot.ts'
 import type { Table } from '../catalog/table.ts'
 import { keepRows, takeRows } from '../query/take-rows.ts'
-import { DELETION_VECTORS, type VectorRange, indexFilePath, readIndexManifest } from './index-manifest.ts'
+import {
+  DELETION_VECTORS,
+  type IndexEntry,
+  type VectorRange,
+  indexFilePath,
+  readIndexManifest
+} from './index-manifest.ts'
 import { readFailure } from './read-file.ts'
 import { VECTOR_FRAME_BYTES, decodeVector } from './vector-file.ts'
 
@@ -17,9 +23,16 @@ export function hasDeletionVectors({ schema }: Table): boolean {
 }
 
 export async function vectorsOf(table: Table, snapshot: Snapshot): Promise<Vectors> {
+  return vectorsIn(table, await readIndexManifest(table, snapshot))
+}
+
+export function holdsVectors({ type, kind }: IndexEntry): boolean {
+  return type === DELETION_VECTORS && kind === 'add'
+}
+
+export function vectorsIn(table: Table, entries: readonly IndexEntry[]): Vectors {
   const vectors = new Map<string, VectorPlace>()
-  for (const entry of await readIndexManifest(table, snapshot)) {
-    if (entry.type !== DELETION_VECTORS || entry.kind === 'delete') continue
+  for (const entry of entries.filter(holdsVectors)) {
     const file = { path: indexFilePath(table, entry), fileSize: entry.size }
     for (const range of entry.ranges ?? []) if (range) vectors.set(range.dataFile, { ...range, ...file })
   }
@@ -51,11 +64,12 @@ async function* keptRows(
   }
 }
 
-function isSet(bits: Uint8Array, index: number): boolean {
+export function isSet(bits: Uint8Array, index: number): boolean {
   return ((bits[index >>> 3] >> (index & 7)) & 1) === 1
 }
 
-async function readVector(table: Table, vector: VectorPlace, rowCount: number): Promise<Uint8Array> {
+/** One bit for each row. */
+export async function readVector(table: Table, vector: VectorPlace, rowCount: number): Promise<Uint8Array> {
   const { path, offset } = vector
   try {
     const length = Math.min(vector.length + VECTOR_FRAME_BYTES, vector.fileSize - offset)

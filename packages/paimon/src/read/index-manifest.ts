@@ -4,7 +4,7 @@ import { bucketDirectory } from '../catalog/paths.ts'
 import type { Snapshot } from '../catalog/snapshot.ts'
 import type { Table } from '../catalog/table.ts'
 import { PaimonError, parsing } from '../errors.ts'
-import { decodeAvroFile } from '../manifest/avro-file.ts'
+import { decodeAvroFile, encodeAvroFile } from '../manifest/avro-file.ts'
 import { array, bytes, choice, int, long, nullable, record, string } from '../manifest/avro-mapping.ts'
 
 export const DELETION_VECTORS = 'DELETION_VECTORS'
@@ -60,6 +60,20 @@ export async function readIndexManifest(table: Table, { indexManifest }: Snapsho
     if (!file) throw new Error('it is missing')
     return decodeAvroFile(file).map((each) => indexEntry.fromAvro(each))
   })
+}
+
+/** Gives its name. */
+export async function writeIndexManifest(table: Table, entries: readonly IndexEntry[]): Promise<string> {
+  // Other kinds of index have fields that are not read here.
+  const other = entries.find(({ type }) => type !== DELETION_VECTORS)
+  if (other)
+    throw new PaimonError('UNSUPPORTED', `deletion vectors beside an index of type ${other.type} are not supported`)
+  const schema = JSON.stringify(indexEntry.schema('org.apache.paimon.avro.generated.record'))
+  const records = entries.map((entry) => indexEntry.toAvro(entry))
+  const name = `index-manifest-${table.runtime.uuid()}-0`
+  const file = encodeAvroFile(schema, table.writeOptions.manifestCompression, records)
+  await table.store.write(`${table.directory}/manifest/${name}`, file)
+  return name
 }
 
 export function indexFilePath({ schema, directory }: Table, entry: IndexEntry): string {

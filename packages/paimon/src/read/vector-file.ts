@@ -8,6 +8,8 @@ const MAGIC_32 = 1_581_511_376
 const MAGIC_64 = 1_681_511_377
 /** The size and the checksum. */
 export const VECTOR_FRAME_BYTES = 8
+export const VECTOR_FILE_VERSION = 1
+const ROWS_AT_ONCE = 65_536
 
 /** WebAssembly, loaded only for a table that has vectors. */
 const roaring = () => createRequire(import.meta.url)('roaring-wasm') as typeof import('roaring-wasm')
@@ -31,6 +33,42 @@ export function decodeVector(stored: Uint8Array, rowCount: number): Uint8Array {
   } finally {
     bitmap.dispose()
   }
+}
+
+/** The stored form of such bits, and how many are set. */
+export function encodeVector(bits: Uint8Array, is64Bit: boolean): { stored: Uint8Array; cardinality: number } {
+  const bitmap = new (roaring().RoaringBitmap32)()
+  try {
+    const rows: number[] = []
+    for (let at = 0; at < bits.length; at++) {
+      for (let byte = bits[at]; byte !== 0; byte &= byte - 1) rows.push(8 * at + 31 - Math.clz32(byte & -byte))
+      if (rows.length >= ROWS_AT_ONCE) bitmap.addMany(rows.splice(0))
+    }
+    bitmap.addMany(rows)
+    bitmap.runOptimize()
+
+    const head = Buffer.alloc(is64Bit ? 20 : 8)
+    if (is64Bit) head.writeBigInt64LE(1n, head.writeInt32LE(MAGIC_64, 4))
+    else head.writeInt32BE(MAGIC_32, 4)
+    const stored = Buffer.concat([head, bitmap.serialize('portable'), Buffer.alloc(4)])
+    stored.writeInt32BE(stored.length - VECTOR_FRAME_BYTES)
+    stored.writeUInt32BE(crc32(stored.subarray(4, -4)), stored.length - 4)
+    return { stored, cardinality: bitmap.size }
+  } finally {
+    bitmap.dispose()
+  }
+}
+
+/** The vector that starts at `offset` of a whole file. */
+export function vectorAt(file: Uint8Array, offset: number): Uint8Array {
+  const end = offset + VECTOR_FRAME_BYTES + bufferOf(file).readUInt32BE(offset)
+  if (end > file.length) throw new Error('a deletion vector is cut short')
+  return file.subarray(offset, end)
+}
+
+/** What the index manifest gives as a stored vector's length. */
+export function listedLength(stored: Uint8Array): number {
+  return stored.length - (bufferOf(stored).readInt32BE(4) === MAGIC_32 ? VECTOR_FRAME_BYTES : 0)
 }
 
 function bitmapIn(body: Buffer): Buffer | undefined {

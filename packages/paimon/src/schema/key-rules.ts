@@ -1,6 +1,6 @@
 // What Paimon asks of a table with a primary key, and which such tables we can write.
 import { PaimonError } from '../errors.ts'
-import { invalid, parseSupported } from './option-values.ts'
+import { invalid, parseInteger, parseSupported } from './option-values.ts'
 import type { SpecChecker } from './spec-checker.ts'
 import type { TableSpec } from './table-spec.ts'
 
@@ -18,6 +18,13 @@ const FIXED_OPTIONS = new Map([
   ['row-tracking.enabled', 'false']
 ])
 
+const LEAST_VALUES = new Map([
+  ['num-levels', 2],
+  ['num-sorted-run.compaction-trigger', 1],
+  ['compaction.max-size-amplification-percent', 0],
+  ['compaction.size-ratio', 0]
+])
+
 export function checkKeyRules(spec: TableSpec, checker: SpecChecker): void {
   const needKey = () => {
     if (spec.primaryKeys.length === 0) throw invalid('needs a primary key')
@@ -28,8 +35,14 @@ export function checkKeyRules(spec: TableSpec, checker: SpecChecker): void {
     names.forEach((name, index) => checker.keyColumn(name, index, names))
   })
   if (writesChangelog(checker)) checker.option('changelog-producer', needKey)
+  checker.option('deletion-vectors.enabled', (value) => {
+    if (spec.primaryKeys.length > 0 || value.toLowerCase() !== 'true') return
+    const why = 'merging files would bring back the rows that another engine has deleted'
+    throw new PaimonError('UNSUPPORTED', `not supported yet without a primary key: ${why}`)
+  })
   if (spec.primaryKeys.length === 0) return
 
+  for (const [name, least] of LEAST_VALUES) checker.option(name, (value) => parseInteger(value, least))
   spec.primaryKeys.forEach((name, index, keys) => checker.primaryKey(name, () => checkKey(checker, name, index, keys)))
   checker.primaryKey(spec.primaryKeys[0], () => {
     const missing = spec.partitionKeys.find((name) => !spec.primaryKeys.includes(name))

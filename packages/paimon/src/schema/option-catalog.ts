@@ -9,7 +9,8 @@ export type OptionRule =
   | { verdict: 'refused'; reason: string; only?: string; changesReads: boolean }
 
 const HONOURED: Partial<Record<ValueKind, string>> = {
-  boolean: 'blob-as-descriptor data-evolution.enabled partition.legacy-name row-tracking.enabled',
+  boolean: `blob-as-descriptor data-evolution.enabled deletion-vectors.bitmap64 deletion-vectors.enabled
+    partition.legacy-name row-tracking.enabled`,
   int: 'bucket manifest.merge-min-count metadata.stats-keep-first-n-columns',
   size: 'blob.target-file-size manifest.target-file-size target-file-size',
   text: `blob-descriptor-field blob-external-storage-field blob-external-storage-path blob-field
@@ -41,7 +42,6 @@ const REFUSED: { reason: string; rules: string; changesReads?: true }[] = [
     reason: 'a reference that cannot be read is a bad record',
     rules: 'blob-write-null-on-fetch-failure=false blob-write-null-on-missing-file=false'
   },
-  { reason: 'it needs deletion vectors', rules: 'deletion-vectors.enabled=false' },
   { reason: 'it needs file indexes', rules: 'file-index.*.columns' },
   {
     reason: "data files are written in the table's directory",
@@ -91,7 +91,7 @@ const STORED: Record<ValueKind, string> = {
     data-evolution.compaction.split-large-files data-evolution.merge-into.file-pruning
     data-evolution.merge-into.source-persist data-evolution.nested-field.enabled data-evolution.row-sidecar.enabled
     data-evolution.write-cols-optimization.enabled data-file.thin-mode delete.force-produce-changelog
-    deletion-vectors.bitmap64 deletion-vectors.merge-on-read deletion-vectors.modifiable disable-explicit-type-casting
+    deletion-vectors.merge-on-read deletion-vectors.modifiable disable-explicit-type-casting
     dynamic-partition-overwrite end-input.check-partition-expire file-index.read.enabled force-lookup
     format-table.partition-path-only-value global-index.enabled global-index.filter.refine-from-data
     global-index.query-in-reader.enabled ignore-delete ignore-update-before incremental-between-tag-to-snapshot

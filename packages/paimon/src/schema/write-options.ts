@@ -64,7 +64,8 @@ export function assertReadable(schema: TableSchema): void {
 function readOptions(spec: TableSpec, checker: SpecChecker): WriteOptions {
   checkBlobRules(spec, checker)
   checkKeyRules(spec, checker)
-  const targetFileBytes = checker.option('target-file-size', parseFileSize) ?? 256 * 2 ** 20
+  const usualFileBytes = (spec.primaryKeys.length > 0 ? 128 : 256) * 2 ** 20
+  const targetFileBytes = checker.option('target-file-size', parseFileSize) ?? usualFileBytes
   return {
     bucketing: readBucketing(spec, checker),
     writesChangelog: writesChangelog(checker),

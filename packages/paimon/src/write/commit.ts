@@ -13,6 +13,8 @@ export interface Change {
   kind: Snapshot['commitKind']
   entries: readonly ManifestEntry[]
   changelog?: readonly ManifestEntry[]
+  /** The name of a stored index manifest that replaces the parent's. */
+  indexManifest?: string
   properties?: Record<string, string>
   /** The snapshot gets the greater of this and its parent's. */
   watermark?: bigint
@@ -76,7 +78,7 @@ async function buildSnapshot(
     deltaManifestListSize: delta.size,
     changelogManifestList: changelog?.name,
     changelogManifestListSize: changelog?.size,
-    indexManifest: parent?.indexManifest,
+    indexManifest: change.indexManifest ?? parent?.indexManifest,
     commitUser,
     commitIdentifier: BigInt(id),
     commitKind: change.kind,

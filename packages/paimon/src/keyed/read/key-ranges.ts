@@ -43,6 +43,25 @@ export function sortedRunsOf(spec: TableSpec, entries: readonly ManifestEntry[])
   return runs
 }
 
+/** Those of `others` whose key range meets that of one of `entries`, or may. */
+export function overlapping(
+  spec: TableSpec,
+  entries: readonly ManifestEntry[],
+  others: readonly ManifestEntry[]
+): ManifestEntry[] {
+  const [own, candidates] = [rangesOf(spec, entries), rangesOf(spec, others)]
+  if (!own || !candidates) return entries.length > 0 ? [...others] : []
+  const meet = (left: Ranged, right: Ranged) =>
+    compareKeys(left.first, right.last) <= 0 && compareKeys(right.first, left.last) <= 0
+  return candidates.filter((other) => own.some((file) => meet(file, other))).map(({ entry }) => entry)
+}
+
+/** Whether the file's range is known to end below the key. */
+export function endsBefore(spec: TableSpec, entry: ManifestEntry, key: readonly Datum[]): boolean {
+  const range = rangesOf(spec, [entry])?.[0]
+  return range !== undefined && compareKeys(range.last, key) < 0
+}
+
 /** Undefined when the manifest's keys cannot be relied on. */
 function rangesOf(spec: TableSpec, entries: readonly ManifestEntry[]): Ranged[] | undefined {
   const types = keyFields(spec).map(({ type }) => type)

@@ -5,7 +5,7 @@ import { type Vectors, withoutDeleted } from '../../read/deletions.ts'
 import { readDataFile } from '../../read/read-file.ts'
 import { sortedRunsOf } from './key-ranges.ts'
 import type { MergeRule } from './merge-rule.ts'
-import { type Run, mergeRuns } from './merge-runs.ts'
+import { type BatchLimits, type Run, mergeRuns } from './merge-runs.ts'
 import { Scratch } from './scratch.ts'
 
 export interface FileMerge {
@@ -25,13 +25,15 @@ export interface MergeLimits {
   fanIn: number
   /** How much of what earlier passes gave stays in memory. */
   scratchBytes: number
+  /** Of what the last pass gives. */
+  batch?: BatchLimits
 }
 
 const LIMITS: MergeLimits = { fanIn: 16, scratchBytes: 16 << 20 }
 
 /** Batches of the rule's fields, in key order. Memory does not grow with the number or the size of the files. */
 export async function* mergeFiles(table: Table, merge: FileMerge): AsyncGenerator<RecordBatch> {
-  const { files, rule, vectors, fresh, signal, limits: { fanIn, scratchBytes } = LIMITS } = merge
+  const { files, rule, vectors, fresh, signal, limits: { fanIn, scratchBytes, batch: batchLimits } = LIMITS } = merge
   async function* read(entries: readonly ManifestEntry[]) {
     for (const entry of entries) {
       const { name, rowCount } = entry.file
@@ -56,7 +58,7 @@ export async function* mergeFiles(table: Table, merge: FileMerge): AsyncGenerato
       }
       runs = [...runs, ...joined]
     }
-    yield* mergeRuns(runs, rule)
+    yield* mergeRuns(runs, rule, batchLimits)
   } finally {
     await scratch.close()
   }

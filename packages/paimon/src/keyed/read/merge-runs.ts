@@ -7,9 +7,14 @@ import { SEQUENCE_FIELD, isRetraction } from '../layout.ts'
 import { RowOrder } from '../row-order.ts'
 import type { MergeRule } from './merge-rule.ts'
 
-const BATCH = { rows: 16_384, bytes: 2 << 20 }
-/** A batch is given early once the input that only it keeps alive is this large. */
-const SPENT_BYTES = 8 << 20
+export interface BatchLimits {
+  rows: number
+  bytes: number
+  /** A batch is given early once the input that only it keeps alive is this large. */
+  spentBytes: number
+}
+
+const BATCH: BatchLimits = { rows: 16_384, bytes: 2 << 20, spentBytes: 8 << 20 }
 
 /** Batches of a rule's fields, ascending by key. */
 export type Run = AsyncIterable<RecordBatch> | Iterable<RecordBatch>
@@ -60,9 +65,9 @@ interface Cursor {
 }
 
 /** Where all else is equal, a later run's row is the newer. */
-export async function* mergeRuns(runs: readonly Run[], rule: MergeRule): AsyncGenerator<RecordBatch> {
+export async function* mergeRuns(runs: readonly Run[], rule: MergeRule, limits = BATCH): AsyncGenerator<RecordBatch> {
   const inputs = runs.map((run, rank) => pagesOf(run, rule, rank))
-  const merger = new Merger(rule)
+  const merger = new Merger(rule, new Output(limits))
   try {
     const firsts = await Promise.all(inputs.map((pages) => pages.next()))
     firsts.forEach(({ value: page }, at) => page && merger.add(inputs[at], page))
@@ -81,7 +86,7 @@ async function* pagesOf(run: Run, rule: MergeRule, rank: number): AsyncGenerator
 }
 
 class Merger {
-  readonly output = new Output()
+  readonly output: Output
   readonly #rule: MergeRule
   readonly #ordersVersions: boolean
   readonly #heap: Cursor[] = []
@@ -89,7 +94,8 @@ class Merger {
   #best: Page | undefined
   #bestRow = 0
 
-  constructor(rule: MergeRule) {
+  constructor(rule: MergeRule, output: Output) {
+    this.output = output
     this.#rule = rule
     this.#ordersVersions = rule.result === 'changes'
   }
@@ -163,15 +169,23 @@ class Merger {
 
 class Output {
   count = 0
-  /** One over, for the row that a merge settles at its end. */
-  readonly #sources = new Int32Array(BATCH.rows + 1)
-  readonly #rows = new Int32Array(BATCH.rows + 1)
+  readonly #limits: BatchLimits
+  readonly #sources: Int32Array
+  readonly #rows: Int32Array
   readonly #pages: Page[] = []
   #bytes = 0
   #spentBytes = 0
 
+  constructor(limits: BatchLimits) {
+    this.#limits = limits
+    // One over, for the row that a merge settles at its end.
+    this.#sources = new Int32Array(limits.rows + 1)
+    this.#rows = new Int32Array(limits.rows + 1)
+  }
+
   get isFull(): boolean {
-    return this.count >= BATCH.rows || this.#bytes >= BATCH.bytes || this.#spentBytes >= SPENT_BYTES
+    const { rows, bytes, spentBytes } = this.#limits
+    return this.count >= rows || this.#bytes >= bytes || this.#spentBytes >= spentBytes
   }
 
   add(page: Page, row: number): void {

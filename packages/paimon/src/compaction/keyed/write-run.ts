@@ -1,0 +1,75 @@
+// Streams row groups into the files of one level, so that a file's size does not count against memory.
+import type { Table } from '../../catalog/table.ts'
+import type { KeyedGroup } from '../../keyed/encode-run.ts'
+import { keyedEntry } from '../../keyed/keyed-file.ts'
+import { keyedFileFields } from '../../keyed/layout.ts'
+import type { ManifestEntry } from '../../manifest/records.ts'
+import { footerStats } from '../../parquet/footer-stats.ts'
+import {
+  FILE,
+  GROUP,
+  MAGIC,
+  TRAILER_BYTES,
+  chunkRanges,
+  decodeFooter,
+  encodeFooter,
+  footerLength,
+  relocateGroup,
+  withGroups
+} from '../../parquet/footer.ts'
+import type { Struct } from '../../parquet/thrift.ts'
+import { dataFilePath } from '../../write/data-file.ts'
+
+/** The files go into the bucket of `input`. Each ends with the group that takes it to `target-file-size`. */
+export async function writeRun(
+  table: Table,
+  input: ManifestEntry,
+  level: number,
+  groups: AsyncGenerator<KeyedGroup, void>
+): Promise<ManifestEntry[]> {
+  const entries: ManifestEntry[] = []
+  const pull = async () => (await groups.next()).value ?? undefined
+
+  async function* fileFrom(first: KeyedGroup, name: string): AsyncGenerator<Uint8Array> {
+    const frame = footerOf(first)
+    const described: Struct[] = []
+    const summaries: Omit<KeyedGroup, 'bytes'>[] = []
+    let size = MAGIC.length
+    yield MAGIC
+    for (let group: KeyedGroup | undefined = first; group;) {
+      const { bytes, ...summary } = group
+      const [original] = footerOf(group).structs(FILE.rowGroups)
+      const chunks = original.structs(GROUP.columns)
+      described.push(relocateGroup(original, chunks, size))
+      summaries.push(summary)
+      for (const { offset, length } of chunkRanges(chunks)) {
+        size += length
+        yield bytes.subarray(offset, offset + length)
+      }
+      group = size < table.writeOptions.targetFileBytes ? await pull() : undefined
+    }
+
+    const footer = withGroups(frame, described)
+    const end = encodeFooter(footer)
+    const stats = footerStats(footer, keyedFileFields(table.schema))
+    const measures = { name, size: size + end.length, rowCount: footer.number(FILE.rowCount), stats }
+    const { file } = keyedEntry(table, input, measures, summaries)
+    entries.push({ ...input, file: { ...file, level, source: 'compact' } })
+    yield end
+  }
+
+  try {
+    for (let first = await pull(); first; first = await pull()) {
+      const name = `data-${table.runtime.uuid()}-0.parquet`
+      await table.store.write(dataFilePath(table, input, name), fileFrom(first, name))
+    }
+  } finally {
+    await groups.return()
+  }
+  return entries
+}
+
+/** Of a copy, since the statistics in a footer are views that would keep the whole group alive. */
+function footerOf({ bytes }: KeyedGroup): Struct {
+  return decodeFooter(Uint8Array.from(bytes.subarray(-TRAILER_BYTES - footerLength(bytes))))
+}
