@@ -1,4 +1,5 @@
 // `npm run demo`: tiers live topics of shop orders and pictures for a few seconds, and leaves the tables in .demo.
+// On a terminal it then keeps them live for the dashboard, until Ctrl-C.
 import { once } from 'node:events'
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join, relative } from 'node:path'
@@ -16,6 +17,7 @@ const BATCHES = 100
 const BATCH_SIZE = 1000
 const BATCH_INTERVAL_MS = 100
 const BATCHES_PER_PICTURE = 5
+const SLOW_BATCH_INTERVAL_MS = 500
 const TOPICS = ['orders', 'pictures']
 
 const directory = process.argv[2] ?? join(root, '.demo')
@@ -52,8 +54,12 @@ writeFileSync(
 const inlet = spawnTethered([...inletCommand, 'run', '-c', configFile], ['ignore', 1, 'pipe'])
 const exited = once(inlet, 'exit')
 const tiered = { rows: 0, bad: 0, pictures: 0 }
+let dashboard: string | undefined
+let showsCommits = true
 createInterface(inlet.stderr!).on('line', (line) => {
   const event = line.startsWith('{') ? JSON.parse(line) : { msg: line }
+  if (event.msg.startsWith('serving reads')) dashboard = `${event.url}/`
+  if (event.level === 'info' && !showsCommits) return
   if (event.msg === 'committed' && event.table === 'shop.pictures') {
     tiered.pictures += event.rows
     if (event.rows > 0) console.log(`    and ${event.rows} pictures in snapshot ${event.snapshot} of shop.pictures`)
@@ -67,13 +73,16 @@ createInterface(inlet.stderr!).on('line', (line) => {
   } else if (event.level !== 'info') console.log(`    ${event.msg}`)
 })
 
+const nextEvents = shopEvents()
+
 try {
+  await until('the read service is up', () => dashboard || inlet.exitCode !== null)
+  if (dashboard) console.log(`\nThe dashboard is at ${dashboard}`)
   const total = BATCHES * BATCH_SIZE
   const pictures = BATCHES / BATCHES_PER_PICTURE
   console.log(
     `\nProducing ${total} orders, a few of them broken, and ${pictures} PNG images, while Inlet tiers them:\n`
   )
-  const nextEvents = shopEvents()
   for (let batch = 0; batch < BATCHES; batch++) {
     const events = nextEvents(BATCH_SIZE).map((value) => ({ value }))
     await Promise.all([log.send('orders', events), sleep(BATCH_INTERVAL_MS)])
@@ -82,9 +91,7 @@ try {
   }
   const isTiered = () => tiered.rows + tiered.bad >= total && tiered.pictures >= pictures
   await until('every record is tiered', () => isTiered() || inlet.exitCode !== null)
-  inlet.kill('SIGTERM')
-  const [status] = await exited
-  if (status !== 0) throw new Error(`inlet ended with status ${status}`)
+  if (inlet.exitCode !== null) throw new Error(`inlet ended with status ${inlet.exitCode}`)
 
   const read = async (...args) => (await run([...inletCommand, 'read', '-c', configFile, ...args])).trim().split('\n')
   const [rows, errors] = [await read('shop.orders$lake'), await read('shop.orders_errors')]
@@ -97,8 +104,26 @@ try {
   console.log(
     `Read back ${pictures} images from shop.pictures, byte for byte, into ${relative(root, join(directory, 'pictures'))}.`
   )
+  if (process.stdout.isTTY) await stayUp(pictures)
+  inlet.kill('SIGTERM')
+  const [status] = await exited
+  if (status !== 0) throw new Error(`inlet ended with status ${status}`)
 } finally {
   await log.stop()
+}
+
+/** Produces at a gentler pace, which rises and falls so that the charts have something to show. */
+async function stayUp(firstPicture: number): Promise<void> {
+  let isWanted = true
+  process.on('SIGINT', () => (isWanted = false))
+  showsCommits = false
+  console.log(`\nOrders and pictures keep coming. Watch them at ${dashboard}\nPress Ctrl-C to stop.`)
+  for (let batch = 0; isWanted && inlet.exitCode === null; batch++) {
+    const events = nextEvents(Math.round(300 + 200 * Math.sin(batch / 10))).map((value) => ({ value }))
+    await Promise.all([log.send('orders', events), sleep(SLOW_BATCH_INTERVAL_MS)])
+    if (batch % BATCHES_PER_PICTURE === 0)
+      await log.send('pictures', [pictureMessage(log, firstPicture + batch / BATCHES_PER_PICTURE)])
+  }
 }
 
 const shownConfig = relative(root, configFile)

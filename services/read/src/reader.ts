@@ -6,6 +6,7 @@ import { type BlobAddress, type OpenBlob, blobAt, blobOfRow } from './blobs/find
 import { type BlobNamer, Presenter } from './blobs/present.ts'
 import { ROW_KIND_FIELD, withRowKinds } from './changelog.ts'
 import { acknowledge, checkConsumerId, forgetConsumer } from './consumers.ts'
+import type { FileCounter } from './counted-selection.ts'
 import type { Position } from './cursor.ts'
 import { describeTable } from './describe-table.ts'
 import { ReadError, invalidOption } from './errors.ts'
@@ -29,6 +30,10 @@ export interface ReadContext {
   party?: string
   /** Gives the text that stands in for each blob. */
   nameBlob?: BlobNamer
+  /** Hears of the files that the read opens and skips. */
+  files?: FileCounter
+  /** For the service's own reads: where to start, in place of a cursor. */
+  from?: Position
 }
 
 type OpenRead = TableRead & {
@@ -54,8 +59,13 @@ export class Reader {
     return this.#tables.list(isVisible)
   }
 
+  /** For the service's own use: what the reads of a table share. */
+  async open(name: string): Promise<OpenTable> {
+    return this.#tables.open(parsePlainName(name))
+  }
+
   async describeTable(name: string): ReturnType<typeof describeTable> {
-    return describeTable(this.#lake, await this.#tables.open(parsePlainName(name)))
+    return describeTable(this.#lake, await this.open(name))
   }
 
   async read(text: string, options: ReadOptions, context: ReadContext): Promise<Read> {
@@ -63,7 +73,7 @@ export class Reader {
     const open = await this.#tables.open(name.table)
     if (name.system) return openSystemRead(open.watch, name.system, options)
 
-    const read = await this.#prepare(open, name.isLakeOnly, options, context)
+    const read = await this.#prepare(open, name.isLakeOnly, options, context, context.from)
     const presenter = new Presenter(read.fields, read.blobMode, context.nameBlob)
     const renew = async (reached: Position) =>
       this.#prepare(await this.#tables.open(name.table), name.isLakeOnly, options, context, reached)
@@ -127,6 +137,7 @@ export class Reader {
       options,
       namesBlobs,
       reached,
+      files: context.files,
       signal: context.signal
     })
   }

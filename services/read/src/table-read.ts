@@ -14,6 +14,7 @@ import { resumeOffset } from '@inlet/progress'
 import type { BlobMode } from './blobs/present.ts'
 import { ROW_KIND_FIELD } from './changelog.ts'
 import { readConsumer } from './consumers.ts'
+import { CountedSelection, type FileCounter } from './counted-selection.ts'
 import { type Position, digest, formatCursor, invalidCursor, parseCursor, tableDigest } from './cursor.ts'
 import { invalidOption } from './errors.ts'
 import type { ReadOptions } from './options.ts'
@@ -71,6 +72,7 @@ export interface TableReadRequest {
   namesBlobs: boolean
   /** Where a read has got to whose table's schema has changed. */
   reached?: Position
+  files?: FileCounter
   signal: AbortSignal
 }
 
@@ -91,7 +93,9 @@ export async function prepareRead(request: TableReadRequest): Promise<TableRead>
   const fields = options.columns === undefined ? table.schema.fields : chooseFields(choices, options.columns)
   if (options.cursors && fields.some(({ name }) => name === CURSOR_COLUMN))
     throw invalidOption(`cursors=true adds ${CURSOR_COLUMN}, which the table has too. Leave it out with columns`)
-  const selection = new Selection(table, known, options)
+  const selection = request.files
+    ? new CountedSelection(table, known, options, request.files)
+    : new Selection(table, known, options)
   const fieldsWith = (columns: readonly string[]) =>
     known.filter((field) => fields.includes(field) || columns.includes(field.name))
 

@@ -1,9 +1,11 @@
+import { systemRuntime } from '@inlet/paimon'
 import { type ReadServer, ServerConfigError, startReadServer } from '@inlet/read/server'
+import { tableStatus } from '@inlet/tiering'
 import type { Logger } from 'pino'
 import { createLogger } from '../logger.ts'
 import { forReading } from '../output/read-warehouse.ts'
 import { UsageError } from '../usage-error.ts'
-import { type Warehouse, withWarehouse } from '../warehouse.ts'
+import { type Warehouse, completed, withWarehouse } from '../warehouse.ts'
 
 export function serveCommand(configFile: string): Promise<void> {
   return withWarehouse(configFile, async (warehouse) => {
@@ -18,8 +20,20 @@ export function serveCommand(configFile: string): Promise<void> {
 /** Starts the read service at `server.listen`, and logs its address. */
 export async function startServer(warehouse: Warehouse, logger: Logger): Promise<ReadServer> {
   try {
-    const server = await startReadServer({ warehouse: forReading(warehouse), config: warehouse.config.server, logger })
-    logger.info({ url: server.url }, `serving reads at ${server.url}`)
+    const reading = forReading(warehouse)
+    const { catalog, registry } = reading
+    const server = await startReadServer({
+      warehouse: reading,
+      config: warehouse.config.server,
+      logger,
+      metrics: warehouse.metrics,
+      async statusOf(listed, log) {
+        // What keeps it from being completed also shows in its status.
+        const definition = await completed(listed, catalog).catch(() => listed)
+        return tableStatus({ definition, catalog, log, registry, runtime: systemRuntime })
+      }
+    })
+    logger.info({ url: server.url }, `serving reads at ${server.url}, and the dashboard at ${server.url}/`)
     return server
   } catch (cause) {
     if (cause instanceof ServerConfigError)

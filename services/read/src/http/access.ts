@@ -12,6 +12,8 @@ export interface Grant {
   /** The same for all requests with one token. */
   party: string
   allows(table: string): boolean
+  /** Whether it covers any table that there could be. */
+  allowsAll: boolean
 }
 
 /** The `server` block asks for what would be unsafe or cannot work. */
@@ -40,6 +42,10 @@ export class Access {
       this.#patterns.set(hash(token), [...(this.#patterns.get(hash(token)) ?? []), ...tables])
   }
 
+  get needsToken(): boolean {
+    return this.#patterns !== undefined
+  }
+
   /** A web page can point its own name at a loopback address, but its requests still carry that name. */
   checkHost(host: string | undefined): void {
     const [, name, ipv6] = /^(?:([^:[\]]+)|\[(.+)\])(?::\d+)?$/.exec(host ?? '') ?? []
@@ -51,11 +57,15 @@ export class Access {
   }
 
   grantFor(authorization: string | undefined): Grant {
-    if (!this.#patterns) return { party: '', allows: () => true }
+    if (!this.#patterns) return { party: '', allows: () => true, allowsAll: true }
     const party = hash(/^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1] ?? '')
     const patterns = this.#patterns.get(party)
     if (!patterns) throw new ReadError('UNAUTHORIZED', 'send a known token as Authorization: Bearer TOKEN')
-    return { party, allows: (table) => patterns.some((pattern) => matches(pattern, table)) }
+    return {
+      party,
+      allows: (table) => patterns.some((pattern) => matches(pattern, table)),
+      allowsAll: patterns.some((pattern) => /^\*+(\.\*+)?$/.test(pattern))
+    }
   }
 }
 

@@ -1,3 +1,4 @@
+import type { ReadMetrics } from '@inlet/metrics'
 import { formatTableName } from '@inlet/paimon'
 import type { FastifyRequest } from 'fastify'
 import { z } from 'zod'
@@ -14,6 +15,7 @@ export interface RouteContext {
   streams: Streams
   links: BlobLinks
   logger: Logger
+  meter: ReadMetrics
 }
 
 /** The request's grant, which covers the table that a name belongs to. */

@@ -56,7 +56,7 @@ const schema = {
 
 export function addRowsRoute(app: FastifyInstance, context: RouteContext): void {
   app.get<{ Params: { name: string } }>('/v1/tables/:name/rows', { schema }, async (request, reply) => {
-    const { reader, streams, links } = context
+    const { reader, streams, links, meter } = context
     const { name } = request.params
     const { party } = authorize(context, request, name)
     const options = optionsOf(request)
@@ -67,10 +67,14 @@ export function addRowsRoute(app: FastifyInstance, context: RouteContext): void 
       const read = await reader.read(name, options, {
         signal,
         party,
+        files: {
+          scanned: (count) => meter.filesScanned(name, count),
+          pruned: (reason, count) => meter.filesPruned(name, reason, count)
+        },
         nameBlob: options['blob-links'] ? link : undefined
       })
       try {
-        return await sendRows(context, reply, { read, type, options, signal })
+        return await sendRows(context, reply, { name, read, type, options, signal })
       } finally {
         await read.events.return(undefined)
       }
@@ -91,10 +95,18 @@ function mediaTypeOf(request: FastifyRequest): MediaType {
   throw new ReadError('NOT_ACCEPTABLE', `Accept must allow one of ${offered.join(', ')}`)
 }
 
+interface Sending {
+  name: string
+  read: Read
+  type: MediaType
+  options: ReadOptions
+  signal: AbortSignal
+}
+
 async function sendRows(
-  { logger }: RouteContext,
+  { logger, meter }: RouteContext,
   reply: FastifyReply,
-  { read, type, options, signal }: { read: Read; type: MediaType; options: ReadOptions; signal: AbortSignal }
+  { name, read, type, options, signal }: Sending
 ): Promise<void> {
   const encoder = ENCODERS[type](read.fields, options)
   let next = read.events.next()
@@ -108,8 +120,10 @@ async function sendRows(
   }, HEARTBEAT_MS)
   try {
     for (const chunk of encoder.begin(read.cursor)) await write(response, chunk, signal)
-    for (let event = await next; !event.done; event = await (next = read.events.next()))
+    for (let event = await next; !event.done; event = await (next = read.events.next())) {
       for (const chunk of encoder.encode(event.value)) await write(response, chunk, signal)
+      if (event.value.kind === 'rows') meter.rowsServed(name, event.value.batch.numRows)
+    }
     response.end()
   } catch (error) {
     if (response.destroyed) return

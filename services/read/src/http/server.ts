@@ -2,17 +2,22 @@ import { createRequire } from 'node:module'
 import type { AddressInfo } from 'node:net'
 import swagger from '@fastify/swagger'
 import type { ServerConfig } from '@inlet/config'
+import { Metrics, ReadMetrics } from '@inlet/metrics'
 import { type Runtime, messageOf, systemRuntime } from '@inlet/paimon'
 import { type FastifyInstance, fastify } from 'fastify'
 import { z } from 'zod'
 import { BlobLinks } from '../blobs/links.ts'
 import { MAX_CURSOR_LENGTH } from '../cursor.ts'
+import { Board } from '../dashboard/board.ts'
+import type { StatusOf } from '../dashboard/monitor.ts'
+import { addDashboardRoutes } from '../dashboard/routes.ts'
 import { ReadError } from '../errors.ts'
 import { Reader } from '../reader.ts'
 import { coalesce } from '../shared/sharing.ts'
 import type { Warehouse } from '../tables.ts'
 import { Access } from './access.ts'
 import { addBlobRoutes } from './blob-routes.ts'
+import { addMetricsRoute, countRequests } from './metrics-route.ts'
 import { type Logger, problemOf, sendProblem } from './problems.ts'
 import { PROBLEMS, answer } from './route-context.ts'
 import { addRowsRoute } from './rows-route.ts'
@@ -39,6 +44,10 @@ export interface ReadServerOptions {
   logger: Logger
   runtime?: Runtime
   maxStreams?: number
+  /** The process's registry, which `/metrics` gives. By default one of the server's own. */
+  metrics?: Metrics
+  /** What `inlet status` finds of a table. Without it there is no dashboard. */
+  statusOf?: StatusOf
 }
 
 export interface ReadServer {
@@ -49,13 +58,19 @@ export interface ReadServer {
 }
 
 export async function startReadServer(options: ReadServerOptions): Promise<ReadServer> {
-  const { warehouse, config, logger, runtime = systemRuntime, maxStreams = MAX_STREAMS } = options
+  const { warehouse, config, logger, runtime = systemRuntime, maxStreams = MAX_STREAMS, statusOf } = options
   const access = new Access(config)
+  const metrics = options.metrics ?? new Metrics()
+  const meter = new ReadMetrics(metrics)
   const reader = new Reader(warehouse)
-  const streams = new Streams(maxStreams)
-  const app = await createApp(access, logger)
-  const context = { reader, access, streams, logger, links: new BlobLinks(() => runtime.now()) }
+  const streams = new Streams(maxStreams, meter)
+  const app = await createApp(access, logger, meter)
+  const context = { reader, access, streams, logger, meter, links: new BlobLinks(() => runtime.now()) }
   for (const addRoutes of [addTableRoutes, addRowsRoute, addBlobRoutes]) addRoutes(app, context)
+  const explain = (error: unknown) => problemOf(error, logger).detail
+  const board = statusOf && new Board({ warehouse, reader, links: context.links, statusOf, runtime, explain })
+  if (board) await addDashboardRoutes(app, context, board)
+  addMetricsRoute(app, access, metrics)
   addProbes(app, warehouse, logger)
   app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger())
 
@@ -64,13 +79,13 @@ export async function startReadServer(options: ReadServerOptions): Promise<ReadS
   return {
     url: `http://${host.includes(':') ? `[${host}]` : host}:${(app.server.address() as AddressInfo).port}`,
     async close() {
-      await streams.stop()
+      await Promise.all([streams.stop(), board?.close()])
       await Promise.all([app.close(), reader.close()])
     }
   }
 }
 
-async function createApp(access: Access, logger: Logger): Promise<FastifyInstance> {
+async function createApp(access: Access, logger: Logger, meter: ReadMetrics): Promise<FastifyInstance> {
   const app = fastify({
     http: { maxHeaderSize: MAX_HEADER_BYTES, keepAlive: true, keepAliveInitialDelay: PROBE_IDLE_CLIENTS_AFTER_MS },
     routerOptions: { maxParamLength: MAX_HEADER_BYTES },
@@ -87,6 +102,7 @@ async function createApp(access: Access, logger: Logger): Promise<FastifyInstanc
   app.setNotFoundHandler(() => {
     throw new ReadError('NOT_FOUND', 'there is no such route. /openapi.json lists them')
   })
+  countRequests(app, meter)
   app.addHook('onRequest', async (request, reply) => {
     reply.headers(INERT_HEADERS)
     access.checkHost(request.headers.host)

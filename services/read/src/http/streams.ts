@@ -1,5 +1,6 @@
 import { once, setMaxListeners } from 'node:events'
 import type { ServerResponse } from 'node:http'
+import type { ReadMetrics } from '@inlet/metrics'
 import { enrolStream } from '@inlet/paimon/query'
 import type { FastifyReply } from 'fastify'
 import { ReadError } from '../errors.ts'
@@ -11,10 +12,12 @@ const LINGER_MS = 2000
 /** The responses that are under way: a limit on their number, and a way to end them all. */
 export class Streams {
   readonly #max: number
+  readonly #meter: ReadMetrics
   readonly #open = new Map<AbortController, Promise<unknown>>()
   #stopped: ReadError | undefined
 
-  constructor(max: number) {
+  constructor(max: number, meter: ReadMetrics) {
+    this.#meter = meter
     this.#max = max
   }
 
@@ -31,7 +34,7 @@ export class Streams {
     if (reply.raw.destroyed || socket.destroyed) leave()
     reply.raw.once('close', leave)
     socket.setMaxListeners(0).once('close', leave)
-    const responding = respond(control.signal).finally(enrolStream())
+    const responding = respond(control.signal).finally(enrolStream()).finally(this.#meter.streamOpened())
     this.#open.set(control, responding)
     await responding.finally(() => {
       socket.off('close', leave)
