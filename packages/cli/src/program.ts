@@ -3,6 +3,7 @@ import { Command } from 'commander'
 import { checkingCommands } from './definitions/checking.ts'
 import { initCommands } from './definitions/init.ts'
 import { readingCommands } from './definitions/reading.ts'
+import { tagCommands } from './definitions/tags.ts'
 import { tieringCommands } from './definitions/tiering.ts'
 
 interface CommonFlags {
@@ -21,6 +22,7 @@ export function program(): Command {
     inlet.command(usage).description(description).addHelpText('after', `\nExample:\n  ${example}`)
   const configFile = () => inlet.opts<CommonFlags>().config
 
-  for (const declare of [initCommands, tieringCommands, readingCommands, checkingCommands]) declare(command, configFile)
+  for (const declare of [initCommands, tieringCommands, readingCommands, checkingCommands, tagCommands])
+    declare(command, configFile)
   return inlet
 }

@@ -1,5 +1,6 @@
 // The options of a read: query parameters over HTTP, and `-o key=value` on the command line.
 import { messageOf, parseDuration } from '@inlet/paimon'
+import { checkTagName } from '@inlet/paimon/retention'
 import { closest } from 'fastest-levenshtein'
 import { z } from 'zod'
 import { invalidOption } from './errors.ts'
@@ -73,6 +74,7 @@ const shape = {
     .enum(['default', 'latest-full', 'latest', 'from-snapshot', 'from-snapshot-full', 'from-timestamp', 'incremental'])
     .describe('Where the read starts. By default the other options imply it.'),
   'scan.snapshot-id': natural.describe('The snapshot to read, or to follow from.'),
+  'scan.tag-name': parsed(checkTagName).describe('The tag to read, also after its snapshot has expired.'),
   'scan.timestamp-millis': time.describe('The commit time to read as of, or to follow from.'),
   'scan.watermark': time.describe('Read the first snapshot whose watermark is at least this.'),
   'incremental-between': parsed(parseRange).describe('Read what was added after one snapshot, through another: 3,7.'),

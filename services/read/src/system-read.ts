@@ -8,7 +8,7 @@ import type { TableWatch } from './scan/table-watch.ts'
 import { columnOf } from './shared/batches.ts'
 
 const FOR_ALL = ['columns', 'where', 'limit', 'cursors', 'bigint']
-const TIME_TRAVEL = ['scan.snapshot-id', 'scan.timestamp-millis', 'scan.watermark']
+const TIME_TRAVEL = ['scan.snapshot-id', 'scan.tag-name', 'scan.timestamp-millis', 'scan.watermark']
 
 export async function openSystemRead(watch: TableWatch, name: string, options: ReadOptions): Promise<Read> {
   const allowed = name === 'files' || name === 'partitions' ? [...FOR_ALL, ...TIME_TRAVEL] : FOR_ALL

@@ -1,16 +1,18 @@
 // Paimon's scan modes, which mean one thing in a stream and another in a batch.
 import { type Snapshot, formatTableName } from '@inlet/paimon'
 import { firstSnapshotFrom, firstSnapshotWithWatermark, snapshotAtOrBefore, snapshotRange } from '@inlet/paimon/query'
-import { type Position, markOf } from '../cursor.ts'
+import { type Position, invalidCursor, markOf } from '../cursor.ts'
 import { ReadError, invalidOption } from '../errors.ts'
 import { type ReadOptions, givenOptions } from '../options.ts'
 import type { TableWatch } from './table-watch.ts'
+import { requireTag } from './tag-watch.ts'
 
 type Mode = Exclude<NonNullable<ReadOptions['scan.mode']>, 'default'>
 
 /** The options that name a start, and the modes that each goes with. The first is the one that it implies. */
 const MODES_OF = {
   'scan.snapshot-id': ['from-snapshot', 'from-snapshot-full'],
+  'scan.tag-name': ['from-snapshot'],
   'scan.watermark': ['from-snapshot'],
   'scan.timestamp-millis': ['from-timestamp'],
   'incremental-between': ['incremental']
@@ -41,7 +43,7 @@ export function scanModeOf(options: ReadOptions): ScanMode {
   }
 
   const isStream = options.follow === true || bounds.length > 0
-  if (isStream && (start === 'incremental-between' || start === 'scan.watermark'))
+  if (isStream && (start === 'incremental-between' || start === 'scan.watermark' || start === 'scan.tag-name'))
     throw invalidOption(`${start} is for a batch read, so it does not go with follow or a bound`)
   return { mode, isStream, namesSnapshotOrBound: starts.length + bounds.length > 0 }
 }
@@ -77,6 +79,9 @@ export async function lastSnapshotId(
   scan: ScanMode,
   start: Position
 ): Promise<number> {
+  const tag = options['scan.tag-name']
+  if (tag !== undefined && start.snapshot !== (await requireTag(watch.table, tag)).id)
+    throw invalidCursor(`is not from a read of the tag ${JSON.stringify(tag)} as it is now`)
   const through = options['incremental-between']?.through
   if (through !== undefined && through > watch.latestId) throw await watch.absence(through)
   return through ?? (scan.namesSnapshotOrBound && !scan.isStream ? start.snapshot : watch.latestId)
@@ -89,6 +94,7 @@ export async function travel(watch: TableWatch, options: ReadOptions): Promise<S
   const missing = (what: string): never => {
     throw new ReadError('SNAPSHOT_NOT_FOUND', `${formatTableName(table.name)} has no snapshot ${what}`)
   }
+  if (options['scan.tag-name'] !== undefined) return requireTag(table, options['scan.tag-name'])
   if (time !== undefined)
     return stored(watch, ((await snapshotAtOrBefore(table, time)) ?? missing(`from ${time} or before`)).id)
   if (watermark === undefined) return id === undefined ? watch.latest : stored(watch, id)
