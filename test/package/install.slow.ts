@@ -23,6 +23,7 @@ import {
 } from './installed.ts'
 
 const NODES = (process.env.INLET_TEST_NODES ?? '20,24').split(',')
+const WAYS = (process.env.INLET_TEST_WAYS ?? 'tarball,git').split(',')
 const { version, devDependencies } = readJson(root, 'package.json')
 const withKafka = await needs('kafka', 'python')
 
@@ -51,6 +52,7 @@ describe('installing', () => {
     await new Folder(scratch.path).run(['git', 'clone', '--quiet', root, clone.path])
     clone.write('.npmrc', scopeLine(), 'a')
     await clone.run(['git', '-c', 'user.name=Test', '-c', 'user.email=test@example.com', 'commit', '-am', 'Watch'])
+    if (!WAYS.includes('tarball')) return
     await clone.run(['npm', 'ci'])
     assert.ok(!existsSync(join(clone.path, 'packages/cli/dist')), 'npm ci built the project')
     await clone.run(['npm', 'pack'])
@@ -60,7 +62,7 @@ describe('installing', () => {
     await scratch.remove()
   })
 
-  it('packs only the product, and leaves the clone working', async () => {
+  it('packs only the product, and leaves the clone working', { skip: !WAYS.includes('tarball') }, async () => {
     await assertHoldsOnlyTheProduct(clone, tarball)
     await clone.run(['npm', 'run', 'build'])
     assert.equal((await clone.run(['npx', '--no', '--', 'inlet', '--version'])).stdout, `${version}\n`)
@@ -77,11 +79,11 @@ describe('installing', () => {
         assert.ok((await tools.run([node, '--version'])).stdout.startsWith(`v${nodeVersion}.`))
       })
 
-      const ways = { tarball: [tarball, '--ignore-scripts'], git: [`git+file://${clone.path}`] }
-      for (const [way, args] of Object.entries(ways)) {
+      const sources = { tarball: [tarball, '--ignore-scripts'], git: [`git+file://${clone.path}`] }
+      for (const way of WAYS) {
         it(`from ${way}`, async (t) => {
           const user = emptyFolder(`${way}-${nodeVersion}`, node)
-          const { stderr } = await user.run(['npm', 'install', ...args])
+          const { stderr } = await user.run(['npm', 'install', ...sources[way]])
           assert.doesNotMatch(stderr, /EBADENGINE/)
           assert.deepEqual(lookedUp, [])
           assert.equal((await user.run(['npx', '--no', '--', 'inlet', '--version'])).stdout, `${version}\n`)
@@ -96,7 +98,7 @@ describe('installing', () => {
     })
   }
 
-  /** With the clone's compiler, which finds types from the user's folder alone. */
+  /** With our compiler, which finds types from the user's folder alone. */
   async function compile(user: Folder): Promise<string[][]> {
     await user.run(['npm', 'install', '--save-dev', `@types/node@${devDependencies['@types/node']}`])
     const names = writeExamples(user)
@@ -113,9 +115,7 @@ describe('installing', () => {
     )
     const compilerOptions = { module: 'nodenext', target: 'es2023', strict: true, skipLibCheck: false, types: ['node'] }
     user.write('tsconfig.json', JSON.stringify({ compilerOptions }))
-    const { stdout } = await new Folder(user.path)
-      .run([join(clone.path, 'node_modules/.bin/tsc')])
-      .catch((error) => error)
+    const { stdout } = await new Folder(user.path).run([join(root, 'node_modules/.bin/tsc')]).catch((error) => error)
     assert.equal(stdout, '')
     return names.map((name) => [`${name}.mjs`])
   }
