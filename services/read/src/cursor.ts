@@ -29,11 +29,15 @@ const position = z.object({
   snapshot: natural,
   /** Tells that snapshot from one with the same id after a rollback, or in a table made again. */
   mark: z.string().optional(),
+  /** Finds the same rows in a later snapshot, once this one has expired. See carry-over.ts. */
+  content: z.string().optional(),
   within: z
     .object({
       scope: z.enum(['all', 'changes']),
       /** How many rows of the snapshot's plan are behind, counting those that were filtered out. */
       row: natural,
+      /** Set when all of a snapshot's changes are behind. */
+      isAtEnd: z.boolean().optional(),
       /** In log order: the epoch being merged, and the next offset of each log bucket that has given rows. */
       merged: z.object({ epoch: z.int(), offsets: z.array(z.tuple([z.int(), z.int()])) }).optional(),
       /** With a primary key: the files below this level are left out. */

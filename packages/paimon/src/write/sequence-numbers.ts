@@ -23,10 +23,13 @@ export async function sequenceAfterTable(table: Table, snapshot: Snapshot | unde
   return sequenceAfter(table, snapshot ? await manifestsOf(table, snapshot) : [], 0n)
 }
 
-/** A number that is at least `floor`, and above all that this one commit added. */
+/**
+ * A number that is at least `floor`, and above all that this one commit added. A commit that deletes files uses one up,
+ * so that the same number later proves that no other writer has removed or reordered rows.
+ */
 export async function sequenceAfterCommit(table: Table, snapshot: Snapshot, floor: bigint): Promise<bigint> {
   const manifests = await readManifestList(table, snapshot.deltaManifestList, snapshot.deltaManifestListSize)
-  return sequenceAfter(table, manifests, floor)
+  return sequenceAfter(table, manifests, manifests.some(({ deletedFiles }) => deletedFiles > 0) ? floor + 1n : floor)
 }
 
 /** A number that is at least `floor`, and above all in these files. */

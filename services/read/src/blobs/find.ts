@@ -1,4 +1,4 @@
-import { type Field, ROW_ID_FIELD, datumReader, formatTableName } from '@inlet/paimon'
+import { type Field, type ManifestEntry, ROW_ID_FIELD, datumReader, formatTableName } from '@inlet/paimon'
 import { type Blob, type BlobDescriptor, type BlobReader, openBlobs, parseDescriptor } from '@inlet/paimon/blobs'
 import type { RecordBatch } from 'apache-arrow'
 import { ReadError } from '../errors.ts'
@@ -24,10 +24,13 @@ export async function blobOfRow(
   const { table, latest: snapshot } = open.watch
   const field = blobField(open, column)
   const splits = snapshot ? await lake.plan(table, { snapshot, scope: 'all', sortPartitions: false }) : []
+  const holdsRow = ({ file: { firstRowId, rowCount } }: ManifestEntry) =>
+    firstRowId !== null && rowId >= firstRowId && rowId < firstRowId + rowCount
   for (const split of splits) {
-    const { firstRowId, rowCount } = split.main.file
-    if (firstRowId === null || rowId < firstRowId || rowId >= firstRowId + rowCount) continue
-    for await (const batch of lake.read(table, split, [field, ROW_ID_FIELD])) {
+    if (!holdsRow(split.main)) continue
+    // A merged Parquet file may have thousands of blob files, whose indexes would all be read.
+    const files = split.files.filter(holdsRow)
+    for await (const batch of lake.read(table, { ...split, files }, [field, ROW_ID_FIELD])) {
       signal.throwIfAborted()
       // Deletion vectors leave gaps among the ids.
       const row = (columnOf(batch, ROW_ID_FIELD.name).values as BigInt64Array).indexOf(BigInt(rowId))

@@ -15,6 +15,7 @@ import type { ReadOptions } from '../options.ts'
 import { Bell } from '../shared/bell.ts'
 import type { LogTail, Subscription } from '../tail/log-tail.ts'
 import type { Pace } from './alignment.ts'
+import { carriedOver, contentOf } from './carry-over.ts'
 import { inKeyOrder } from './keyed-steps.ts'
 import { withTail } from './keyed-union.ts'
 import type { Lake } from './lake.ts'
@@ -68,6 +69,23 @@ export class Scan {
 
   /** May be closed after any step, and begun again at that step's position. */
   async *walk(start: Position, pace?: Pace): AsyncGenerator<Step> {
+    for (let position = start; ;) {
+      try {
+        for await (const step of this.#walk(position, pace)) {
+          position = step.position
+          yield step
+        }
+        return
+      } catch (error) {
+        const hasExpired = error instanceof ReadError && error.code === 'POSITION_EXPIRED'
+        const moved = hasExpired ? await carriedOver(this.#plan.watch, position) : position
+        if (moved === position) throw error
+        position = moved
+      }
+    }
+  }
+
+  async *#walk(start: Position, pace?: Pace): AsyncGenerator<Step> {
     const { watch, tail, end, signal } = this.#plan
     const unfollow = end ? undefined : watch.follow()
     const subscription = tail?.subscribe()
@@ -77,6 +95,7 @@ export class Scan {
         signal.throwIfAborted()
         if (watch.lineage !== this.#lineage) throw historyChanged(watch, position)
         const snapshot = await watch.snapshot(position.snapshot)
+        if (snapshot) position = { ...position, content: await contentOf(watch, snapshot) }
         if (this.#isOutdated(snapshot)) throw new SchemaMoved(position)
         if (position.within) {
           position = yield* this.#readSnapshot(position)
@@ -158,7 +177,8 @@ export class Scan {
       snapshot?.commitKind === 'APPEND' ||
       (snapshot?.commitKind === 'OVERWRITE' && options['streaming-read-append-overwrite'] === true)
     const sortPartitions = options['scan.plan-sort-partition'] === true
-    const request = { scope, sortPartitions, lowestLevel, nextRowId: position.nextRowId }
+    // Tiering rewrites no columns, and its new rows may fill a block of ids that lies below the parent's next.
+    const request = { scope, sortPartitions, lowestLevel, nextRowId: own ? 0 : position.nextRowId }
     const splits = snapshot && (scope === 'all' || isFollowed) ? await lake.plan(table, { ...request, snapshot }) : []
     return { snapshot, own, rules, splits }
   }

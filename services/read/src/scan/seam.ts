@@ -18,7 +18,13 @@ export async function enterSnapshot(
   position: Position,
   next: Snapshot
 ): Promise<Position> {
-  const entered: Position = { ...position, snapshot: next.id, mark: markOf(next), within: { scope: 'changes', row: 0 } }
+  const entered: Position = {
+    ...position,
+    snapshot: next.id,
+    mark: markOf(next),
+    content: undefined,
+    within: { scope: 'changes', row: 0 }
+  }
   const state = (await watch.progressIn(next))?.state
   if (!state) return entered
 

@@ -24,10 +24,19 @@ export interface SnapshotRead {
   signal: AbortSignal
 }
 
-export async function* inBucketOrder(read: SnapshotRead): AsyncGenerator<Step> {
+export function inBucketOrder(read: SnapshotRead): AsyncGenerator<Step> {
+  const rowCount = read.splits.reduce((sum, { main }) => sum + main.file.rowCount, 0)
+  return splitBySplit(read, read.within.scope === 'changes' ? rowCount : undefined)
+}
+
+/** `lastRow` is where a snapshot's changes end, if this pass is all that they get. */
+async function* splitBySplit(read: SnapshotRead, lastRow?: number): AsyncGenerator<Step> {
   const { lake, table, rules, position, within, signal } = read
   const fields = read.fieldsWith(rules.flatMap(({ columns }) => columns))
-  const at = (row: number): Position => ({ ...position, within: { scope: within.scope, row } })
+  const at = (row: number): Position => ({
+    ...position,
+    within: { scope: within.scope, row, ...(row === lastRow && { isAtEnd: true }) }
+  })
 
   for await (const { split, start } of splitsToRead(read, fields)) {
     let reached = start
@@ -65,7 +74,7 @@ async function* splitsToRead({ lake, table, splits, rules, within }: SnapshotRea
 /** Other writers' rows first, since they have no offsets. Then each epoch by itself, since offsets can repeat. */
 export async function* inLogOrder(read: SnapshotRead, state: State | undefined): AsyncGenerator<Step> {
   const { lake, table, splits, rules, position, within, signal } = read
-  if (!within.merged) yield* inBucketOrder({ ...read, rules: [...rules, foreignRowsRule(table)] })
+  if (!within.merged) yield* splitBySplit({ ...read, rules: [...rules, foreignRowsRule(table)] })
 
   const epochs = new Map<number, Split[]>()
   for (const split of splits) {
