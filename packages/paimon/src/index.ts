@@ -29,6 +29,7 @@ export { type WriteOptions, assertReadable } from './schema/write-options.ts'
 export { type Change, commit } from './write/commit.ts'
 export { type Place, blobEntry, dataFilePath, isBlobFile, writeDataFile } from './write/data-file.ts'
 export { type Route, Router } from './write/route.ts'
+export type { GrantedEntry } from './write/row-ids.ts'
 export {
   numberEntries,
   sequenceAfterCommit,

@@ -15,6 +15,7 @@ import { ProgressError } from './errors.ts'
 import { ErrorsTable } from './errors-table.ts'
 import { advancePartitionOffsets } from './fluss-offsets.ts'
 import { COMMIT_USER, History, type Progress } from './history.ts'
+import { grantRowIds } from './row-id-blocks.ts'
 import { type Segment, type Standing, advance, hasReached, refusalOf } from './segment.ts'
 import { GREATEST_BASE } from './sequences.ts'
 import { type Position, type State, resumeOffset } from './state.ts'
@@ -101,9 +102,13 @@ export class Ledger {
       const files = taken.flatMap((segment) => segment.files)
       const dataFiles = files.filter((entry) => !isChangelogFile(entry))
       const hasKey = isKeyed(this.table.schema)
-      const { entries, next } = hasKey
+      const { entries: numbered, next } = hasKey
         ? { entries: dataFiles, next: sequenceAfterEntries(dataFiles, nextSequence) }
         : numberEntries(dataFiles, nextSequence)
+      const { entries, blocks } =
+        tracksRows(this.table.schema) && this.table.schema.partitionKeys.length > 0
+          ? grantRowIds(numbered, parent, progress?.state.rowIdBlocks)
+          : { entries: numbered, blocks: undefined }
       const errorFiles = taken.flatMap((segment) => segment.errorFiles)
       const badRecords = errorFiles.reduce((sum, { file }) => sum + file.rowCount, 0)
       const hasRows = entries.length > 0 || (parent?.totalRecordCount ?? 0) > 0
@@ -112,6 +117,7 @@ export class Ledger {
         nextSequence: next,
         sequenceBase: hasKey ? (progress?.state.sequenceBase ?? nextSequence) : undefined,
         epochStarts: progress?.state.epochStarts ?? [this.#epochStart(parent, nextSequence)],
+        rowIdBlocks: blocks,
         leadingBadRecords: hasRows ? 0 : (progress?.state.leadingBadRecords ?? 0) + badRecords,
         errorFiles: errorFiles.length > 0 ? await (await this.#openErrors()).stage(errorFiles) : undefined
       }

@@ -41,6 +41,16 @@ const stateJson = z.object({
    * With a primary key it is the epoch's `sequenceBase`, so epochs that only skipped records count as the last of them.
    */
   epochStarts: z.array(sequenceNumber),
+  /** On a partitioned table that tracks rows: see row-id-blocks.ts. */
+  rowIdBlocks: z
+    .object({
+      /** These two are as the snapshot had them. */
+      nextRowId: natural,
+      indexManifest: z.string().optional(),
+      /** A hash of the partition, its next id, the end of its block, and how often its range has broken. */
+      partitions: z.array(z.tuple([natural, natural, natural, natural]))
+    })
+    .optional(),
   /** Bad records so far in this epoch, counted only while the table has no rows. */
   leadingBadRecords: natural,
   /** Files begun before this time may have been removed as orphans, so no commit takes them. */

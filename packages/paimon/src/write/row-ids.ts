@@ -1,30 +1,32 @@
 import type { ManifestEntry } from '../manifest/records.ts'
 import { isBlobFile } from './data-file.ts'
 
+/** A Parquet file whose writer has chosen its ids, and has reserved all below `nextRowId`. */
+export type GrantedEntry = ManifestEntry & { grant?: { firstRowId: number; nextRowId: number } }
+
 /**
  * Numbers a commit's new rows from `firstRowId`, and stamps their files with the snapshot's id. A Parquet file takes
- * the next ids, and each column's `.blob` files, which follow it, tile the same range.
+ * the next ids or those it was granted, and each column's `.blob` files, which follow it, tile the same range.
  */
 export function assignRowIds(
-  entries: readonly ManifestEntry[],
+  entries: readonly GrantedEntry[],
   snapshotId: number,
   firstRowId: number
 ): { entries: ManifestEntry[]; nextRowId: number } {
   const sequence = BigInt(snapshotId)
   let nextRowId = firstRowId
-  let groupStart = firstRowId
+  let [groupStart, groupEnd] = [firstRowId, firstRowId]
   const blobEnds = new Map<string | undefined, number>()
   const endGroup = () => {
     for (const [column, end] of blobEnds) {
-      if (end === nextRowId) continue
-      const counts = `${end - groupStart} rows where their data file has ${nextRowId - groupStart}`
+      if (end === groupEnd) continue
+      const counts = `${end - groupStart} rows where their data file has ${groupEnd - groupStart}`
       throw new Error(`the blob files of ${JSON.stringify(column)} hold ${counts}`)
     }
     blobEnds.clear()
-    groupStart = nextRowId
   }
 
-  const numbered = entries.map((entry) => {
+  const numbered = entries.map(({ grant, ...entry }) => {
     const { file } = entry
     if (entry.kind !== 'add' || file.source !== 'append') return entry
     let first = file.firstRowId
@@ -34,8 +36,9 @@ export function assignRowIds(
       blobEnds.set(column, first + file.rowCount)
     } else if (first === null) {
       endGroup()
-      first = nextRowId
-      nextRowId += file.rowCount
+      first = groupStart = grant?.firstRowId ?? nextRowId
+      groupEnd = first + file.rowCount
+      nextRowId = Math.max(nextRowId, groupEnd, grant?.nextRowId ?? 0)
     }
     return { ...entry, file: { ...file, firstRowId: first, minSequence: sequence, maxSequence: sequence } }
   })
