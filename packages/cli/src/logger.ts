@@ -1,22 +1,52 @@
 import { type Logger, pino } from 'pino'
-import pretty from 'pino-pretty'
+import { prettyFactory } from 'pino-pretty'
+import { terminal } from './terminal.ts'
+import { UsageError } from './usage-error.ts'
+
+const LEVELS = ['info', 'debug', 'warn', 'error', 'silent']
 
 /** JSON lines on standard error, or one readable line per event on a terminal. */
 export function createLogger(): Logger {
   const options = {
     base: null,
+    level: setting('INLET_LOG_LEVEL', LEVELS) ?? 'info',
     timestamp: pino.stdTimeFunctions.isoTime,
     formatters: { level: (level: string) => ({ level }) }
   }
-  if (!process.stderr.isTTY) return pino(options, pino.destination({ dest: 2, sync: true }))
-  return pino(
-    options,
-    pretty({
-      destination: 2,
-      sync: true,
-      singleLine: true,
-      messageFormat: '{if table}{table} {end}{msg}',
-      ignore: 'table'
-    })
-  )
+  const format = setting('INLET_LOG_FORMAT', ['json', 'text']) ?? (process.stderr.isTTY ? 'text' : 'json')
+  if (format === 'json' && !process.stderr.isTTY) return pino(options, pino.destination({ dest: 2, sync: true }))
+  const render = format === 'json' ? (line: string) => line : textFormat()
+  return pino(options, { write: (line) => terminal.write(render(line)) })
+}
+
+function setting(variable: string, choices: readonly string[]): string | undefined {
+  const value = process.env[variable]?.toLowerCase() || undefined
+  if (value === undefined || choices.includes(value)) return value
+  throw new UsageError(`${variable} must be one of ${choices.join(', ')}`)
+}
+
+function textFormat(): (line: string) => string {
+  return prettyFactory({
+    colorize: process.stderr.isTTY === true && process.stderr.hasColors(),
+    translateTime: 'SYS:HH:MM:ss',
+    hideObject: true,
+    messageFormat({ level: _level, time: _time, table, msg, ...fields }, _key, _label, { colors }) {
+      const message = String(msg)
+      const pairs = Object.entries(fields).map(([key, value]) => `${key}=${plain(value)}`)
+      const parts = [
+        table === undefined ? '' : colors.bold(plain(table)),
+        // Messages quote records, whose control characters a terminal would obey.
+        message.replace(/(?!\n)\p{Cc}/gu, escape),
+        pairs.length > 0 ? colors.dim(pairs.join(' ')) : ''
+      ]
+      return colors.reset(parts.filter(Boolean).join(' '))
+    }
+  })
+}
+
+const escape = (character: string) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
+
+function plain(value: unknown): string {
+  const text = typeof value === 'string' && /^[^\s"]+$/.test(value) ? value : JSON.stringify(value)
+  return text.replace(/\p{Cc}/gu, escape)
 }

@@ -1,5 +1,5 @@
 export { Metrics } from './metrics.ts'
 export { ReadMetrics } from './read-metrics.ts'
-export { type StoreRequest, observeStore } from './observe-store.ts'
+export type { StoreRequest } from './observe-store.ts'
 export type { TableGauges, TableState } from './table-gauges.ts'
 export { type TableCounter, type TableMeter, TieringMetrics } from './tiering-metrics.ts'

@@ -4,6 +4,7 @@ import type { Group, Log } from '@inlet/log'
 import type { Catalog, Runtime } from '@inlet/paimon'
 import type { Logger } from 'pino'
 import type { MemoryBudget } from './buffer/memory-budget.ts'
+import type { TableMonitor } from './monitor/table-monitor.ts'
 import type { OpenRoundQueue } from './rounds/round-queue.ts'
 import type { UpkeepSchedule } from './upkeep/schedule.ts'
 import type { Workers } from './work/tasks.ts'
@@ -24,6 +25,10 @@ export interface TableContext {
   budget: MemoryBudget
   logger: Logger
   upkeep: Pick<UpkeepSchedule, 'committed'>
+  /** Absent when nobody collects metrics. */
+  monitor?: TableMonitor
+  /** In a run to the ends, hears how many offsets are still to be read. */
+  onProgress?(left: number): void
   /** Asks for a last commit and an end. */
   signal: AbortSignal
 }

@@ -37,24 +37,31 @@ export function isPassing(error: unknown, mayRotate: { log: boolean; store: bool
   return !(error instanceof ProgressError || error instanceof StopError || error instanceof ConfigError)
 }
 
-/**
- * The cause of a stop, with the command that goes on where there is one. A table with no progress on record needs an
- * offset for every log bucket, which `unrecorded` gives.
- */
-export function explainStop(error: unknown, table: string, unrecorded: readonly Position[] = []): string {
+export interface Diagnosis {
+  /** The cause of a stop. It ends with the command, if there is one. */
+  reason: string
+  /** What makes the table go on. */
+  command?: string
+}
+
+/** A table with no progress on record needs an offset for every log bucket, which `unrecorded` gives. */
+export function explainStop(error: unknown, table: string, unrecorded: readonly Position[] = []): Diagnosis {
   const cause = messageOf(error).replace(/\.$/, '')
-  const reset = `inlet reset ${shellWord(table)} --to`
+  const reset = (purpose: string, target: string) => {
+    const command = `inlet reset ${shellWord(table)} --to ${target}`
+    return { reason: `${cause}. To ${purpose}, run: ${command}`, command }
+  }
   const nearest = nearestOffsets(error)
   if (nearest.length > 0) {
     const offsets = new Map([...unrecorded.map(({ offset }) => offset).entries(), ...nearest])
-    return `${cause}. To accept that and go on, run: ${reset} ${[...offsets].map((pair) => pair.join(':')).join(',')}`
+    return reset('accept that and go on', [...offsets].map((pair) => pair.join(':')).join(','))
   }
 
   const isUnplaced =
     (error instanceof StopError && error.resumeAt === 'earliest') ||
     (error instanceof LogError && error.code === 'TRUNCATED') ||
     (error instanceof ProgressError && error.code === 'LOST')
-  return isUnplaced ? `${cause}. To tier all that the source now holds, run: ${reset} earliest` : cause
+  return isUnplaced ? reset('tier all that the source now holds', 'earliest') : { reason: cause }
 }
 
 function nearestOffsets(error: unknown): [number, number][] {

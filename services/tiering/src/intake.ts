@@ -74,6 +74,7 @@ export class Intake {
     this.#added = new Map(options.positions)
     for (const bucket of options.positions.keys()) this.#origins.set(bucket, numberingAt(options.state, bucket).origin)
     this.#account = budget.open()
+    if (context.monitor) context.monitor.account = this.#account
     const blobs = new BlobStores(options.tables.data, definition.blobs)
     if (blobs.columns.length > 0) this.#follower = new Follower(context, options.tables.data, blobs)
     this.#writing = {
@@ -106,6 +107,8 @@ export class Intake {
     decoding?.catch(() => {})
     this.#added.set(chunk.bucket, chunk.next)
     const time = this.#context.runtime.now()
+    this.#context.monitor?.meter.add('fetched_bytes', bytes)
+    this.#context.monitor?.freshness.lagOf(chunk.bucket).sawEnd(chunk.next.offset, time)
     const step = this.#inOrder(async () => {
       try {
         if (this.fault === undefined && !this.#isHalted) await this.#apply(chunk, time, decoding)
@@ -146,6 +149,7 @@ export class Intake {
     this.#follower?.close()
     this.#writing.blobs.close()
     this.#context.budget.close(this.#account)
+    if (this.#context.monitor) this.#context.monitor.account = undefined
   }
 
   async #apply(chunk: Chunk, time: number, decoding: Promise<DecodeResult> | undefined): Promise<void> {
@@ -175,6 +179,8 @@ export class Intake {
   #addRows(progress: Progress, result: DecodeResult, fetchedAt?: FetchedAt): void {
     const { bucket } = progress.chunk
     this.#writing.blobs.signal.throwIfAborted()
+    const lag = this.#context.monitor?.freshness.lagOf(bucket)
+    if (result.firstTimestamp) lag?.sawRecord(this.segment.rangeOf(bucket).from, result.firstTimestamp)
     this.#checkLeadingBadRecords(bucket, result)
     try {
       this.segment.since = Math.min(this.segment.since, progress.time)

@@ -17,6 +17,8 @@ export class SessionStarter {
   /** For a table with no progress. Kept, so that `latest` and a gap mean the same on each try. */
   firstStart: StartPoint | undefined
   hasStarted = false
+  /** That of the last start. */
+  share: Share | undefined
   /** The columns that the last session's records needed, which the next start adds or widens. */
   outgrown: readonly Field[] | undefined
   readonly #context: TableContext
@@ -57,7 +59,10 @@ export class SessionStarter {
       ? withinLog(given, found)
       : wholeLog(Math.max(start.positions.length, (ends ?? found.buckets).length))
     const overdue = this.hasStarted ? found.buckets.map((range) => range.lastStable) : undefined
+    const offsetOf = (bucket: number) => start.positions.at(bucket)?.offset ?? 0
     this.hasStarted = true
+    this.share = share
+    this.#context.monitor?.freshness.sawSource(found)
     return {
       ledger,
       rounds: given && openRoundQueue && (this.#rounds ??= new Rounds(this.#context, ledger, openRoundQueue)),
@@ -67,7 +72,8 @@ export class SessionStarter {
       tables: { data: ledger.table, errors },
       state: progress?.state,
       isFirst: !progress,
-      watermark: head?.watermark,
+      head,
+      hasBacklog: share.buckets.some((bucket) => offsetOf(bucket) < (found.buckets.at(bucket)?.lastStable ?? 0)),
       leadingBadRecords: head?.totalRecordCount ? undefined : (progress?.state.leadingBadRecords ?? 0),
       ends,
       overdue

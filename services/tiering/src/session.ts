@@ -26,12 +26,22 @@ export interface SessionOptions extends Pick<IntakeOptions, 'tables' | 'state' |
   positions: ReadonlyMap<number, Position>
   /** Set when the table has no progress yet. */
   isFirst: boolean
-  watermark: bigint | undefined
+  /** The table's newest snapshot. */
+  head: Snapshot | undefined
+  /** Whether the log held anything beyond `positions`. */
+  hasBacklog: boolean
   /** Per log bucket, the offset at which the work is done. Without it, the work never is. */
   ends?: number[]
   /** Per log bucket, the end of what an earlier session may have dropped. That is committed as soon as it is read. */
   overdue?: number[]
   onCommit(snapshot: Snapshot, segment: OpenSegment): void
+}
+
+interface Committed {
+  /** One that has the segment's records. Undefined if the segment moved nothing. */
+  snapshot: Snapshot | undefined
+  /** Whether this session made it. */
+  isOwn: boolean
 }
 
 export type SessionEnd = { kind: 'finished'; isCaughtUp: boolean } | { kind: 'refused'; reason: string }
@@ -69,7 +79,7 @@ export class Session {
     let onError: IntakeOptions['onError'] = () => {}
     this.#writeFailure = new Promise((_, reject) => (onError = reject))
     this.#intake = new Intake(context, { ...options, epoch: epoch.number, onError })
-    this.#intake.watermark = Number(options.watermark ?? -Infinity)
+    this.#intake.watermark = Number(options.head?.watermark ?? -Infinity)
     this.#reader = context.log.read({ sourceId: epoch.sourceId, positions, until: ends && new Map(ends.entries()) })
     for (const [bucket, { offset }] of positions) this.#fetched.set(bucket, { offset, time: context.runtime.now() })
   }
@@ -113,6 +123,7 @@ export class Session {
     const intake = this.#intake
     let { overdue } = this.#options
     try {
+      this.#reportProgress()
       // Polls once even with nothing to read, since that is when a reader checks its positions.
       do {
         const chunks = await this.#reader.poll(this.#isCaughtUp() ? { ...POLL, maxWaitMs: 0 } : POLL)
@@ -128,6 +139,7 @@ export class Session {
           intake.add(chunk)
           this.#fetched.set(chunk.bucket, { offset: chunk.next.offset, time: this.#context.runtime.now() })
         }
+        this.#reportProgress()
         if (overdue && this.#hasFetched(overdue)) {
           overdue = undefined
           this.#cutAlarm.ringWithin(0)
@@ -146,6 +158,13 @@ export class Session {
     const { runtime, definition } = this.#context
     if (bytes === 0 || bytes >= SMALL_FETCH_BYTES || this.#options.ends) return
     await runtime.sleep(Math.min(definition.freshnessMs / 25, LONGEST_GATHER_MS), this.#ended.signal)
+  }
+
+  #reportProgress(): void {
+    const { ends } = this.#options
+    if (!ends) return
+    const left = [...this.#fetched].map(([bucket, { offset }]) => Math.max(0, (ends.at(bucket) ?? 0) - offset))
+    this.#context.onProgress?.(left.reduce((sum, count) => sum + count, 0))
   }
 
   #isCaughtUp(): boolean {
@@ -178,7 +197,7 @@ export class Session {
   }
 
   async #commitLoop(): Promise<SessionEnd> {
-    const { runtime, definition } = this.#context
+    const { runtime, definition, monitor } = this.#context
     const { rounds } = this.#options
     // A little early, since a record also spends time on its way here.
     const interval = definition.freshnessMs - Math.min(definition.freshnessMs / 10, 1000)
@@ -200,12 +219,20 @@ export class Session {
       if (!this.#intake.isSound) throw fault
       const segment = await this.#seal(open, !wasFetching && fault === undefined && this.#isCaughtUp())
       if (this.#ended.signal.aborted) throw new Error('the session has ended')
+      const sealedAt = runtime.now()
+      monitor?.commits.sealed(segment, open)
       const outcome = await this.#commit(segment, round)
-      if (typeof outcome === 'string') return { kind: 'refused', reason: outcome }
-      if (outcome) {
+      if (typeof outcome === 'string') {
+        monitor?.commits.forget()
+        monitor?.meter.add('refused_segments')
+        return { kind: 'refused', reason: outcome }
+      }
+      if (outcome.snapshot) {
         this.#isFirst = false
-        this.#intake.watermark = Number(outcome.watermark ?? -Infinity)
-        this.#options.onCommit(outcome, open)
+        this.#intake.watermark = Number(outcome.snapshot.watermark ?? -Infinity)
+        monitor?.meter.time('commit', (runtime.now() - sealedAt) / 1000)
+        monitor?.committed(this.#options.tables.data, outcome.snapshot, segment, outcome)
+        this.#options.onCommit(outcome.snapshot, open)
       }
       if (fault !== undefined) throw fault
       if (!wasFetching) return { kind: 'finished', isCaughtUp: this.#isCaughtUp() }
@@ -215,8 +242,10 @@ export class Session {
   }
 
   async #seal(open: OpenSegment, isAtEnds: boolean): Promise<Segment> {
-    const { runtime, definition } = this.#context
+    const { runtime, definition, monitor } = this.#context
+    const cutAt = runtime.now()
     const files = await open.flush()
+    if (open.recordCount > 0) monitor?.meter.time('flush', (runtime.now() - cutAt) / 1000)
     // Asked after the flush, which can be long, so that the answer is fresh at the commit.
     const found = await within(runtime, isAtEnds ? LAST_DESCRIBE_WAIT_MS : DESCRIBE_WAIT_MS, this.#describe())
     const quietSince = runtime.now() - definition.watermark.idleTimeoutMs
@@ -228,20 +257,22 @@ export class Session {
     return { ...files, ranges, epoch: this.#options.epoch, isFirst: this.#isFirst, bucketCount: this.#bucketCount }
   }
 
-  /** Gives the snapshot that has the segment, nothing if it moved nothing, or the reason why it is refused. */
-  async #commit(segment: Segment, round: string | undefined): Promise<Snapshot | undefined | string> {
+  /** Gives the reason if the segment is refused. */
+  async #commit(segment: Segment, round: string | undefined): Promise<Committed | string> {
     const { ledger, rounds } = this.#options
     const hasMoved = segment.ranges.some(({ from, to }) => to.offset !== from)
     if (rounds && round !== undefined) {
       await rounds.hand(round, segment)
       const progress = await ledger.reached(segment)
-      if (progress) return hasMoved ? progress.snapshot : undefined
+      if (progress) return { snapshot: hasMoved ? progress.snapshot : undefined, isOwn: false }
     }
 
     const options = { watermarkDelayMs: this.#context.definition.watermark.delayMs }
     const { snapshot, refused } = await ledger.commit([segment], options)
     const refusal = refused.get(segment)
+    if (refusal === undefined) return { snapshot, isOwn: true }
     // A slow round may have committed it after all.
-    return refusal === undefined ? snapshot : ((await ledger.reached(segment))?.snapshot ?? refusal)
+    const progress = await ledger.reached(segment)
+    return progress ? { snapshot: progress.snapshot, isOwn: false } : refusal
   }
 }

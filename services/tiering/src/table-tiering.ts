@@ -3,6 +3,7 @@ import { backoffMillis, formatTableName, messageOf } from '@inlet/paimon'
 import { logCommit } from './commit-log.ts'
 import type { TableContext } from './context.ts'
 import { Outgrown, StopError, explainStop, isPassing } from './faults.ts'
+import { Notices } from './notices.ts'
 import { OffsetReporter } from './offset-reporter.ts'
 import { SessionStarter } from './session-starter.ts'
 import { Session, type SessionEnd } from './session.ts'
@@ -20,6 +21,7 @@ export class TableTiering {
   readonly #untilCaughtUp: boolean
   readonly #starter: SessionStarter
   readonly #reporter: OffsetReporter
+  readonly #notices: Notices
   /** Since the last commit. */
   #setbacks: { count: number; since: number; last: unknown } | undefined
 
@@ -28,23 +30,31 @@ export class TableTiering {
     this.#untilCaughtUp = options.untilCaughtUp
     this.#starter = new SessionStarter(context, options)
     this.#reporter = new OffsetReporter(context)
+    this.#notices = new Notices(context)
   }
 
   /** Resolves with the reason if the table stops, and with nothing when its work is done or the signal ends it. */
   async run(): Promise<string | undefined> {
-    const { logger, definition } = this.#context
+    const { logger, definition, monitor, signal } = this.#context
+    if (monitor) monitor.state = 'starting'
     try {
       await this.#runSessions()
+      await this.#notices.finish()
       return undefined
     } catch (error) {
-      const { epochId, firstStart } = this.#starter
-      const reason = explainStop(
+      const { epochId, firstStart, share } = this.#starter
+      const diagnosis = explainStop(
         error,
         formatTableName(definition.name),
         epochId === undefined ? firstStart?.positions : []
       )
-      logger.error(`stopped: ${reason}`)
-      return reason
+      // An interruption, or an outage that a batch job would not sit out, says nothing about the table.
+      if (!signal.aborted && !isPassing(error, { log: false, store: false })) this.#notices.stopped(diagnosis, share)
+      // First, so that whoever sees the stop here can find it from elsewhere.
+      await this.#notices.finish()
+      monitor?.stopped()
+      logger.error(`stopped: ${diagnosis.reason}`)
+      return diagnosis.reason
     } finally {
       await Promise.all([this.#starter.close(), this.#reporter.finish()])
     }
@@ -61,7 +71,7 @@ export class TableTiering {
   }
 
   async #runSessions(): Promise<void> {
-    const { runtime, signal } = this.#context
+    const { runtime, signal, monitor } = this.#context
     while (!signal.aborted) {
       let setback: unknown
       try {
@@ -83,6 +93,9 @@ export class TableTiering {
       this.#setbacks = { count: count + 1, since, last: setback }
       const wait = backoffMillis(runtime, count, FIRST_RETRY_MS, LONGEST_RETRY_MS)
       this.#context.logger.warn(`trying again in ${wait} ms: ${messageOf(setback)}`)
+      if (monitor) monitor.state = 'retrying'
+      monitor?.meter.add('retries')
+      this.#notices.retrying(messageOf(setback), this.#starter.share)
       await runtime.sleep(wait, signal)
     }
     if (this.#untilCaughtUp) throw new StopError('interrupted before it had caught up')
@@ -98,16 +111,25 @@ export class TableTiering {
 
     logger.info({ offsets: formatOffsets(options.positions), epoch: options.epoch.number }, `tiering ${log.name}`)
     if (!options.isFirst) this.#reporter.report(options.positions)
+    this.#context.monitor?.started(options)
+    // After a setback, only a commit shows that it is over, unless there is nothing to commit.
+    if (!this.#setbacks || !options.hasBacklog) this.#goOn()
     return new Session(this.#context, {
       ...options,
       onCommit: (snapshot, segment) => {
         this.#setbacks = undefined
+        this.#goOn()
         this.#starter.epochId = options.epoch.id
         this.#reporter.report(segment.ends)
         this.#context.upkeep.committed()
         logCommit(this.#context, snapshot, segment)
       }
     }).run()
+  }
+
+  #goOn(): void {
+    this.#notices.goingOn()
+    if (this.#context.monitor) this.#context.monitor.state = 'running'
   }
 
   #isWorthRetrying(error: unknown): boolean {

@@ -1,10 +1,13 @@
 import { setMaxListeners } from 'node:events'
 import type { TableDefinition } from '@inlet/config'
+import type { TieringMetrics } from '@inlet/metrics'
 import { type Catalog, type Runtime, formatTableName } from '@inlet/paimon'
 import type { Logger } from 'pino'
 import { MemoryBudget } from './buffer/memory-budget.ts'
 import type { TableContext } from './context.ts'
 import { holdProgress } from './hold-progress.ts'
+import { meterCatalog, meterUpkeep, meterWorkers } from './monitor/metered.ts'
+import { TableMonitor } from './monitor/table-monitor.ts'
 import { TableTiering } from './table-tiering.ts'
 import type { Upkeep } from './upkeep/jobs.ts'
 import { type JobSchedule, UpkeepSchedule } from './upkeep/schedule.ts'
@@ -26,6 +29,10 @@ export interface TierOptions {
   openJobSchedule?(table: TableDefinition, job: () => Promise<void>): JobSchedule
   memoryBytes: number
   logger: Logger
+  /** With this, each table's log and newest snapshot are also looked at on a timer. */
+  metrics?: TieringMetrics
+  /** In a run to the ends, hears how many of a table's offsets are still to be read. */
+  onProgress?(table: string, left: number): void
   /** Tier up to the ends seen at the start, commit, and return. */
   untilCaughtUp: boolean
   /** Waits for a reset even when no table is left running. */
@@ -39,9 +46,10 @@ export interface TierOptions {
  * `inlet reset`. Resolves with the tables that were stopped at the end, and why.
  */
 export async function tier(options: TierOptions): Promise<Map<string, string>> {
-  const { catalog, runtime, workers, signal, untilCaughtUp } = options
+  const { catalog, runtime, workers, signal, untilCaughtUp, metrics } = options
   const enabledCount = options.tables.filter((table) => table.enabled).length
   const budget = new MemoryBudget(options.memoryBytes * BUFFER_SHARE, enabledCount)
+  metrics?.setBufferLimit(budget.total)
   const stopped = new Map<string, string>()
   const noneRunning = new AbortController()
   setMaxListeners(0, signal, noneRunning.signal)
@@ -53,27 +61,47 @@ export async function tier(options: TierOptions): Promise<Map<string, string>> {
   async function supervise(definition: TableDefinition): Promise<void> {
     const logger = options.logger.child({ table: formatTableName(definition.name) })
     const holding = holdProgress({ definition, catalog, runtime, logger, signal: noneRunning.signal })
-    if (definition.enabled) await tierWithUpkeep(definition, logger)
+    const monitor = metrics && new TableMonitor(definition, runtime, metrics)
+    if (definition.enabled) await tierWithUpkeep(definition, logger, monitor)
     else logger.info('paused by table.datalake.enabled')
     await holding
   }
 
-  async function tierWithUpkeep(definition: TableDefinition, logger: Logger): Promise<void> {
+  async function tierWithUpkeep(definition: TableDefinition, logger: Logger, monitor?: TableMonitor): Promise<void> {
+    const name = formatTableName(definition.name)
+    const pass = options.upkeep ?? (() => Promise.resolve([]))
     const openJobSchedule = options.openJobSchedule?.bind(undefined, definition)
     const upkeep = new UpkeepSchedule({
       definition,
-      upkeep: options.upkeep ?? (() => Promise.resolve([])),
+      upkeep: monitor ? meterUpkeep(pass, monitor.meter, monitor.queues, runtime) : pass,
       runtime,
       logger,
       openJobSchedule
     })
     const keeping = untilCaughtUp ? undefined : upkeep.run()
-    await tierUntilEnd({ definition, catalog, runtime, workers, budget, logger, upkeep, signal })
+    const metered = monitor && {
+      monitor,
+      catalog: meterCatalog(catalog, monitor.meter),
+      workers: meterWorkers(workers, monitor.queues)
+    }
+    const onProgress = options.onProgress?.bind(undefined, name)
+    monitor?.watch(catalog, noneRunning.signal)
+    await tierUntilEnd({
+      definition,
+      catalog,
+      runtime,
+      workers,
+      budget,
+      logger,
+      upkeep,
+      signal,
+      onProgress,
+      ...metered
+    })
     upkeep.end()
     await keeping
     if (!untilCaughtUp || signal.aborted) return upkeep.finish()
 
-    const name = formatTableName(definition.name)
     const isHidden = !(await upkeep.once(signal)) && definition.upkeep.compactsEachCommit
     if (isHidden && !stopped.has(name)) stopped.set(name, 'its new rows are committed, but could not be compacted')
   }
@@ -82,12 +110,19 @@ export async function tier(options: TierOptions): Promise<Map<string, string>> {
     for (const name = formatTableName(shared.definition.name); ; running++) {
       const context = { ...options.connect(shared.definition), ...shared }
       const table = new TableTiering(context, { untilCaughtUp })
-      const reason = await table.run().finally(() => Promise.all([context.log.close(), context.group?.close()]))
-      if (reason !== undefined) stopped.set(name, reason)
-      running--
-      endIfIdle()
-      if (reason === undefined || untilCaughtUp || !(await table.waitForReset(noneRunning.signal))) return
-      stopped.delete(name)
+      // The log stays open while the table is stopped, for its lag.
+      if (shared.monitor) shared.monitor.log = context.log
+      try {
+        const reason = await table.run().finally(() => context.group?.close())
+        if (reason !== undefined) stopped.set(name, reason)
+        running--
+        endIfIdle()
+        if (reason === undefined || untilCaughtUp || !(await table.waitForReset(noneRunning.signal))) return
+        stopped.delete(name)
+      } finally {
+        if (shared.monitor) shared.monitor.log = undefined
+        await context.log.close()
+      }
     }
   }
 

@@ -12,7 +12,7 @@ export function runCommand(configFile: string): Promise<void> {
     const stopped = once(signal, 'abort')
     const server = await startServer(warehouse, logger)
     try {
-      await tierTables(warehouse, { logger, signal, untilCaughtUp: false, staysUp: true })
+      await tierTables(warehouse, { logger, signal, untilCaughtUp: false, isServed: true })
       await stopped
     } finally {
       await server.close()

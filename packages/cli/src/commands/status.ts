@@ -32,6 +32,7 @@ function describe(status: TableStatus): string {
   )
   const lines = {
     reason: status.reason,
+    retrying: status.retrying && `since ${status.retrying.since}: ${status.retrying.reason}`,
     source: sourceError === null ? status.source : `${status.source} cannot be asked: ${sourceError}`,
     lag: [lag === null ? 'unknown' : `${lag} ${lag === 1 ? 'record' : 'records'}`, ...buckets].join('\n'),
     'last commit':
@@ -45,7 +46,7 @@ function describe(status: TableStatus): string {
   const shown = Object.entries(lines).flatMap(([label, value]) =>
     value === null ? [] : [`  ${label.padEnd(13)}${String(value).replaceAll('\n', `\n${' '.repeat(15)}`)}`]
   )
-  return [`${status.table}: ${status.state.replace('-', ' ')}`, ...shown].join('\n')
+  return [`${status.table}: ${status.retrying ? 'retrying' : status.state.replace('-', ' ')}`, ...shown].join('\n')
 }
 
 function duration(millis: number): string {

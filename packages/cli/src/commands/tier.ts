@@ -1,8 +1,9 @@
 import { setFlagsFromString } from 'node:v8'
 import type { Config, TableDefinition } from '@inlet/config'
 import { createSchemaRegistry } from '@inlet/decode'
-import { formatTableName, systemRuntime } from '@inlet/paimon'
-import { assertConditionalWrites } from '@inlet/storage'
+import { TieringMetrics } from '@inlet/metrics'
+import { backoffMillis, formatTableName, systemRuntime } from '@inlet/paimon'
+import { StorageError, type Store, assertConditionalWrites } from '@inlet/storage'
 import {
   type TierOptions,
   loadRedis,
@@ -13,10 +14,14 @@ import {
   upkeepThread
 } from '@inlet/tiering'
 import { createLogger } from '../logger.ts'
+import { CatchUp, showProgress } from '../progress.ts'
 import { openGroup, openLog } from '../sources.ts'
 import { stopSignal } from '../stop-signal.ts'
 import { UsageError } from '../usage-error.ts'
 import { type Warehouse, withWarehouse } from '../warehouse.ts'
+import { startWorkerServer } from '../worker-server.ts'
+
+const STORE_RETRY_MS = { first: 250, longest: 10_000 }
 
 export function tierCommand(configFile: string, { untilCaughtUp = false }): Promise<void> {
   return withWarehouse(configFile, async (warehouse) => {
@@ -28,16 +33,57 @@ export function tierCommand(configFile: string, { untilCaughtUp = false }): Prom
   })
 }
 
-/** Sets the exit status to 1 if a table is stopped at the end. */
+type RunOptions = Pick<TierOptions, 'logger' | 'signal' | 'untilCaughtUp' | 'staysUp' | 'metrics' | 'onProgress'>
+
+/** Sets the exit status to 1 if a table is stopped at the end. With `isServed`, another server shows the metrics. */
 export async function tierTables(
-  { config, store, catalog }: Warehouse,
-  options: Pick<TierOptions, 'logger' | 'signal' | 'untilCaughtUp' | 'staysUp'>
+  warehouse: Warehouse,
+  { isServed = false, ...options }: Pick<RunOptions, 'logger' | 'signal' | 'untilCaughtUp'> & { isServed?: boolean }
 ): Promise<void> {
-  await assertConditionalWrites(store)
+  const { config, store, metrics } = warehouse
+  const { logger, signal, untilCaughtUp } = options
+  const listen = untilCaughtUp ? undefined : config.tiering.listen
+  let hasStarted = false
+  const isReady = () => hasStarted && !signal.aborted
+  const closeServer = listen && (await startWorkerServer({ listen, metrics, logger, isReady }))
+  // A process that answers probes must not end by itself, or it would only be restarted.
+  const staysUp = isServed || listen !== undefined
+  const catchUp = new CatchUp()
+  const endProgress = untilCaughtUp ? showProgress(logger, () => catchUp.read()) : undefined
+  try {
+    await (staysUp ? waitForStore(store, options) : assertConditionalWrites(store))
+    if (staysUp && signal.aborted) return
+    hasStarted = true
+    await runTables(warehouse, {
+      ...options,
+      staysUp,
+      metrics: staysUp ? new TieringMetrics(metrics) : undefined,
+      onProgress: (table, left) => catchUp.hear(table, left)
+    })
+  } finally {
+    endProgress?.()
+    closeServer?.()
+  }
+}
+
+async function waitForStore(store: Store, { logger, signal }: Pick<RunOptions, 'logger' | 'signal'>): Promise<void> {
+  for (let attempt = 0; !signal.aborted; attempt++) {
+    try {
+      return await assertConditionalWrites(store)
+    } catch (error) {
+      if (!(error instanceof StorageError && error.code === 'UNAVAILABLE')) throw error
+      const wait = backoffMillis(systemRuntime, attempt, STORE_RETRY_MS.first, STORE_RETRY_MS.longest)
+      logger.warn(`trying the warehouse again in ${wait} ms: ${error.message}`)
+      await systemRuntime.sleep(wait, signal)
+    }
+  }
+}
+
+async function runTables({ config, catalog, metrics }: Warehouse, options: RunOptions): Promise<void> {
   const connections = await connector(config, options)
   const workers = startWorkerThreads()
   // A run to the ends does its upkeep last, when a thread would only cost its start.
-  const thread = options.untilCaughtUp ? undefined : upkeepThread(config)
+  const thread = options.untilCaughtUp ? undefined : upkeepThread(config, (request) => metrics.storeRequested(request))
   try {
     const stopped = await tier({
       ...options,

@@ -1,12 +1,11 @@
 import { createSchemaRegistry } from '@inlet/decode'
 import { parseTableName } from '@inlet/paimon'
 import { type Verification, type VerifyProgress, verifyTable } from '@inlet/tiering'
+import { createLogger } from '../logger.ts'
+import { type Work, outOf, showProgress } from '../progress.ts'
 import { openLog } from '../sources.ts'
 import { UsageError, parseArgument } from '../usage-error.ts'
 import { completed, findDefinition, withWarehouse } from '../warehouse.ts'
-
-const REDRAW_MS = 100
-const CLEAR_LINE = '\r\u001b[K'
 
 export async function verifyCommand(configFile: string, tableName: string): Promise<void> {
   const name = parseArgument(() => parseTableName(tableName))
@@ -16,9 +15,11 @@ export async function verifyCommand(configFile: string, tableName: string): Prom
     if (!listed) throw new UsageError(`${config.file} defines no table ${tableName}`)
     const definition = await completed(listed, catalog)
     const log = openLog(config, definition, { takeUnfinishedLine: true })
-    const onProgress = process.stderr.isTTY ? progressLine() : undefined
+    let latest: VerifyProgress | undefined
+    const onProgress = (progress: VerifyProgress) => (latest = progress)
+    const endProgress = showProgress(createLogger(), () => latest && workOf(latest))
     const result = await verifyTable({ definition, catalog, log, registry, onProgress }).finally(() => {
-      if (onProgress) process.stderr.write(CLEAR_LINE)
+      endProgress()
       return log.close()
     })
     console.log(describe(tableName, result).join('\n'))
@@ -26,15 +27,11 @@ export async function verifyCommand(configFile: string, tableName: string): Prom
   })
 }
 
-function progressLine(): (progress: VerifyProgress) => void {
-  let drawnAt = -Infinity
-  return ({ files, offsets }) => {
-    if (performance.now() - drawnAt < REDRAW_MS) return
-    drawnAt = performance.now()
-    process.stderr.write(
-      `${CLEAR_LINE}files: ${files.done} of ${files.total}, offsets: ${offsets.done} of ${offsets.total}`
-    )
-  }
+function workOf({ files, offsets }: VerifyProgress): Work {
+  const text = `${outOf(files.done, files.total, 'files')}, ${outOf(offsets.done, offsets.total, 'offsets')}`
+  // Reading the table and reading the log each count as half.
+  const shares = [files, offsets].map(({ done, total }) => (total > 0 ? done / total : 1))
+  return { share: (shares[0] + shares[1]) / 2, text }
 }
 
 function describe(table: string, { snapshot, counts, findings, faults }: Verification): string[] {

@@ -85,6 +85,7 @@ export class BlobFileBuffer implements Spillable {
     blobs.signal.addEventListener('abort', wake)
     await blobs.write(this.target, this.#content()).finally(() => blobs.signal.removeEventListener('abort', wake))
     this.#state = 'written'
+    this.#context.onBlobFile?.(this.#handedBytes)
     this.#charge()
     return this.#handedBytes
   }

@@ -27,6 +27,7 @@ export interface WriteContext {
   /** Bounds the files being written at once. */
   limit: LimitFunction
   /** Hears of a failure as it happens, before anyone waits for the file. */
+  onBlobFile?(bytes: number): void
   onError(error: unknown): void
 }
 

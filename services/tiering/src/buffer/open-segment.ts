@@ -18,6 +18,9 @@ export class OpenSegment {
   /** By log bucket. */
   readonly ranges = new Map<number, Range>()
   readonly counts: RecordCounts = { rows: 0, bad: 0, skipped: 0, late: 0 }
+  recordCount = 0
+  /** Of its `.blob` files that are durable, in the table or at its external storage path. */
+  blobBytes = 0
   /** The first bad record's place and reason, for the log. */
   firstBad: string | undefined
   /** When the oldest of its records was fetched, which is before any of its files was begun. */
@@ -39,7 +42,7 @@ export class OpenSegment {
   ) {
     this.#origins = origins
     this.#schema = tables.data.schema
-    this.#data = new TableBuffers(tables.data, context)
+    this.#data = new TableBuffers(tables.data, { ...context, onBlobFile: (bytes) => (this.blobBytes += bytes) })
     this.#errors = tables.errors && new TableBuffers(tables.errors, context)
     for (const [bucket, position] of positions) this.ranges.set(bucket, { bucket, from: position.offset, to: position })
   }
@@ -62,7 +65,7 @@ export class OpenSegment {
   /** Takes over the result's buffers. The caller moves the range's end once a whole chunk is in. */
   add(
     bucket: number,
-    { packed, runs, packedErrors, counts, eventTime, firstBad, sequenceOrigin }: DecodeResult,
+    { packed, runs, packedErrors, counts, recordCount, eventTime, firstBad, sequenceOrigin }: DecodeResult,
     fetchedAt?: FetchedAt
   ): void {
     const floor = this.#origins.get(bucket) ?? 0n
@@ -95,6 +98,7 @@ export class OpenSegment {
     }
     if (eventTime !== undefined) range.eventTime = Math.max(range.eventTime ?? -Infinity, eventTime)
     if (firstBad) this.firstBad ??= `log bucket ${bucket}, offset ${firstBad.offset}: ${firstBad.reason}`
+    this.recordCount += recordCount
     for (const kind of ['rows', 'bad', 'skipped', 'late'] as const) this.counts[kind] += counts[kind]
   }
 

@@ -14,10 +14,11 @@ import {
   splitsOf,
   tracksRows
 } from '@inlet/paimon'
-import { ProgressError, findErrorsTable } from '@inlet/progress'
+import { ProgressError, findErrorsTable, readNotice } from '@inlet/progress'
 import { within } from '../alarm.ts'
 import { formatWatermark } from '../commit-log.ts'
-import { StopError, explainStop } from '../faults.ts'
+import { type Diagnosis, StopError, explainStop } from '../faults.ts'
+import { lastCommitFromLog } from '../monitor/table-facts.ts'
 import { type StartPoint, assertResumable, firstStartPoint, recordedStartPoint } from '../start-point.ts'
 import { badRecordAt } from './next-record.ts'
 import { type Stored, assertAdoptable, pin } from './stored.ts'
@@ -32,6 +33,10 @@ export interface TableStatus {
   state: 'ok' | 'paused' | 'never-tiered' | 'stopped' | 'unknown'
   /** Why it is `stopped` or `unknown`. */
   reason: string | null
+  /** The command that `reason` ends with, where one mends the table. */
+  command: string | null
+  /** Set while a worker says that it has been trying again for some time. */
+  retrying: { reason: string; since: string } | null
   /** Why the source could not be asked, which leaves the lag unknown. */
   sourceError: string | null
   /** Offsets still to be read, markers and aborted records among them. */
@@ -65,6 +70,8 @@ export async function tableStatus(context: Context): Promise<TableStatus> {
     source: log.name,
     state: definition.enabled ? 'ok' : 'paused',
     reason: null,
+    command: null,
+    retrying: null,
     sourceError: null,
     lag: null,
     buckets: [],
@@ -82,6 +89,12 @@ export async function tableStatus(context: Context): Promise<TableStatus> {
     if (!answer) throw new Error(`${what} gave no answer within ${PATIENCE_MS / 1000} seconds`)
     return answer.value
   }
+  const failing = (state: TableStatus['state'], { reason, command }: Diagnosis): TableStatus => ({
+    ...status,
+    state,
+    reason,
+    command: command ?? null
+  })
 
   try {
     const stored = await inTime('the warehouse', readLake(context, status))
@@ -100,14 +113,14 @@ export async function tableStatus(context: Context): Promise<TableStatus> {
         if (needsHelp(error) && !(error instanceof LogError && error.code === 'GAP')) throw error
         status.sourceError = messageOf(error)
       })
-      if (stop) {
-        status.state = 'stopped'
-        status.reason = explainStop(stop, status.table, stored.progress ? [] : start.positions)
-      }
+      if (stop) return failing('stopped', explainStop(stop, status.table, stored.progress ? [] : start.positions))
     }
+    const asked = definition.enabled ? stored.table : undefined
+    const notice = asked && (await inTime('the warehouse', readNotice(asked, stored.progress?.state, runtime.now())))
+    if (notice?.state === 'stopped') return failing('stopped', notice)
+    if (notice) status.retrying = { reason: notice.reason, since: new Date(notice.since).toISOString() }
   } catch (error) {
-    status.state = needsHelp(error) ? 'stopped' : 'unknown'
-    status.reason = explainStop(error, status.table)
+    return failing(needsHelp(error) ? 'stopped' : 'unknown', explainStop(error, status.table))
   }
   return status
 }
@@ -121,8 +134,9 @@ async function readLake(context: Context, status: TableStatus): Promise<Partial<
   const { definition, catalog, runtime } = context
   const table = await catalog.findTable(definition.name)
   const { head, progress } = table ? await pin(catalog, table) : {}
-  if (progress) {
-    const { snapshot, state } = progress
+  if (table && progress) {
+    const { state } = progress
+    const snapshot = await lastCommitFromLog(table, progress)
     const ageMs = Math.max(0, runtime.now() - snapshot.timeMillis)
     status.lastCommit = { snapshot: snapshot.id, time: new Date(snapshot.timeMillis).toISOString(), ageMs }
     status.epoch = state.epoch.number

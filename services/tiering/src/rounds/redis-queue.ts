@@ -27,6 +27,7 @@ export function openRedisQueue(table: RedisTable, listener: RoundListener): Roun
       await Promise.all(waiting.map((job) => job.remove()))
       return waiting.map((job) => job.data)
     },
+    depth: () => segments.getWaitingCount(),
     async close() {
       messages.disconnect()
       await Promise.allSettled([rounds.close(), segments.close()])

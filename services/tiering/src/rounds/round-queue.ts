@@ -10,6 +10,8 @@ export interface RoundQueue {
   hand(segment: string): Promise<void>
   /** Removes and gives all that has been handed in, oldest first. */
   take(): Promise<string[]>
+  /** How many segments `take` would give. */
+  depth?(): Promise<number>
   close(): Promise<void>
 }
 

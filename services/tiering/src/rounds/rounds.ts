@@ -65,6 +65,11 @@ export class Rounds {
     })
   }
 
+  /** The segments that wait for a round. Undefined while Redis is away. */
+  depth(): Promise<number | undefined> {
+    return this.#call(async () => this.#queue.depth?.())
+  }
+
   async close(): Promise<void> {
     this.#closed.abort()
     await this.#call(() => this.#queue.close())

@@ -1,6 +1,7 @@
 // The entry point of the upkeep thread.
-import type { MessagePort } from 'node:worker_threads'
+import { type MessagePort, parentPort } from 'node:worker_threads'
 import type { Config } from '@inlet/config'
+import { observeStore } from '@inlet/metrics/observe-store'
 import { fileCatalog } from '@inlet/paimon'
 import { openStore } from '@inlet/storage'
 import { Piscina } from 'piscina'
@@ -16,7 +17,8 @@ export interface ThreadTask {
 }
 
 const { warehouse, s3, memoryBytes } = Piscina.workerData as ThreadSetup
-const upkeep = localUpkeep({ catalog: fileCatalog(await openStore(warehouse, s3)), memoryBytes })
+const store = observeStore(await openStore(warehouse, s3), (request) => parentPort?.postMessage(request))
+const upkeep = localUpkeep({ catalog: fileCatalog(store), memoryBytes })
 
 export default function runPass({ request, stop }: ThreadTask): Promise<UpkeepReport[]> {
   const stopping = new AbortController()

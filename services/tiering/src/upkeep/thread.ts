@@ -1,11 +1,15 @@
 import { MessageChannel } from 'node:worker_threads'
 import type { Config } from '@inlet/config'
+import type { StoreRequest } from '@inlet/metrics'
 import { Piscina } from 'piscina'
 import { type Upkeep, type UpkeepReport, upkeepMemory } from './jobs.ts'
 import type { ThreadSetup, ThreadTask } from './thread-main.ts'
 
 /** Upkeep on a thread of its own, which starts with the first pass and is replaced if it dies. */
-export function upkeepThread(config: Config): { upkeep: Upkeep; close(): Promise<void> } {
+export function upkeepThread(
+  config: Config,
+  onStoreRequest: (request: StoreRequest) => void = () => {}
+): { upkeep: Upkeep; close(): Promise<void> } {
   const pool = new Piscina({
     filename: new URL('./thread-main.js', import.meta.url).href,
     workerData: { warehouse: config.warehouse, s3: config.s3, memoryBytes: upkeepMemory(config) } satisfies ThreadSetup,
@@ -18,6 +22,7 @@ export function upkeepThread(config: Config): { upkeep: Upkeep; close(): Promise
     atomics: 'disabled'
   })
   pool.on('error', () => {})
+  pool.on('message', onStoreRequest)
 
   return {
     async upkeep(request, signal) {

@@ -67,7 +67,13 @@ export function decodeFollowed(task: RecordsTask, records: Records, refused: rea
 }
 
 function noRows(): DecodeResult {
-  return { packed: new Uint8Array(), runs: [], counts: { rows: 0, bad: 0, skipped: 0, late: 0 }, badBeforeFirstRow: 0 }
+  return {
+    packed: new Uint8Array(),
+    runs: [],
+    counts: { rows: 0, bad: 0, skipped: 0, late: 0 },
+    recordCount: 0,
+    badBeforeFirstRow: 0
+  }
 }
 
 /** Without an errors table, the rows end at the first bad record. */
@@ -115,6 +121,8 @@ function packRows(task: RecordsTask, records: Records, rows: Rows, spare?: Uint8
     runs,
     packedErrors,
     counts: { rows: stored, bad: rows.bad.length, skipped: rows.skipped, late },
+    recordCount: firstBad && !plan.errorFields ? firstBad.index : records.count,
+    firstTimestamp: records.count > 0 ? records.timestamps[0] : undefined,
     eventTime,
     sequenceOrigin: changes?.lastOrigin,
     firstBad: firstBad && { offset: records.offsets[firstBad.index], reason: firstBad.reason },

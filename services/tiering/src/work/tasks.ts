@@ -91,6 +91,10 @@ export interface DecodeResult {
   /** One run of rows for the errors table. */
   packedErrors?: Uint8Array<ArrayBuffer>
   counts: RecordCounts
+  /** The records that it covers, each of which may give any number of rows. */
+  recordCount: number
+  /** The log's timestamp of the first record, even if that one is not covered. */
+  firstTimestamp?: number
   eventTime?: number
   /** With a primary key: that of the last row, as far as these records alone tell. */
   sequenceOrigin?: bigint
