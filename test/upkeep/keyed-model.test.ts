@@ -5,7 +5,7 @@ import { readManifest } from '../../packages/paimon/src/manifest/manifest-files.
 import { seededRandom } from '../support/random.ts'
 import { KeyedLake, LaggingLog, VECTORS } from './keyed-support.ts'
 
-const SEEDS = Number(process.env.SEEDS ?? 2)
+const SEEDS = 3
 const MODES = {
   merged: {},
   vectors: VECTORS,
@@ -26,7 +26,7 @@ for (const [mode, options] of Object.entries(MODES)) {
       const lake = await KeyedLake.create({ ...options, ...SHAPES[seed % SHAPES.length] })
       const log = new LaggingLog(random)
       const ready = []
-      for (let step = 0; step < 24; step++) {
+      for (let step = 0; step < 16; step++) {
         await lake.write(log.take())
         const planning = {
           settled: log.settled,

@@ -1,6 +1,9 @@
 // Readers merge and skip a keyed table's files on trust. This checks what they trust.
 import type { Data, RecordBatch } from 'apache-arrow'
+import type { Snapshot } from '../catalog/snapshot.ts'
+import type { Table } from '../catalog/table.ts'
 import type { ManifestEntry } from '../manifest/records.ts'
+import { hasDeletionVectors, isSet, readVector, vectorsOf } from '../read/deletions.ts'
 import { decodeRow, hashRow } from '../rows/binary-row.ts'
 import { type Datum, bufferOf, compareDatums, datumReader } from '../rows/datum.ts'
 import { keyRows } from '../rows/key-rows.ts'
@@ -8,6 +11,24 @@ import type { TableSpec } from '../schema/table-spec.ts'
 import type { Field } from '../schema/types.ts'
 import { Router } from '../write/route.ts'
 import { KIND_FIELD, SEQUENCE_FIELD, isRetraction, isSequenceDescending, keyFields, sequenceFields } from './layout.ts'
+
+/** Gives, for one of the snapshot's files, whether its deletion vector marks the row at a position. */
+export async function marksOf(
+  table: Table,
+  snapshot: Snapshot
+): Promise<(entry: ManifestEntry) => Promise<(position: number) => boolean>> {
+  const vectors = await vectorsOf(table, snapshot)
+  return async ({ file }) => {
+    const vector = vectors.get(file.name)
+    const bits = vector && (await readVector(table, vector, file.rowCount))
+    return (position) => bits !== undefined && isSet(bits, position)
+  }
+}
+
+/** Whether Paimon's readers give this file's unmarked rows without looking for newer ones. */
+export function isReadUnmerged(table: Table, { file }: ManifestEntry): boolean {
+  return file.level > 0 && hasDeletionVectors(table)
+}
 
 /** The columns of the batches that a `KeyedFileCheck` takes. */
 export function checkedFields(spec: TableSpec): Field[] {

@@ -14,6 +14,7 @@ import {
   readManifestList,
   splitsOf
 } from '@inlet/paimon'
+import { marksOf } from '@inlet/paimon/keyed-check'
 import { ProgressError, type State, epochOfSplit, findErrorsTable, progressAt, resumeOffset } from '@inlet/progress'
 import { StorageError } from '@inlet/storage'
 import type { Findings } from './findings.ts'
@@ -24,6 +25,8 @@ export interface Holding {
   split: Split
   /** False for a file that is known to be of an earlier epoch. */
   mayBeCurrent: boolean
+  /** With a primary key: reads which rows a deletion vector takes out. */
+  readMarks?(): Promise<(position: number) => boolean>
 }
 
 export async function rowHoldings(
@@ -34,8 +37,16 @@ export async function rowHoldings(
 ): Promise<Holding[]> {
   const files = await countedFiles(table, snapshot, findings)
   // Each file by itself and unmerged. Its rows tell their own epochs, as compaction mixes them.
-  if (isKeyed(table.schema))
-    return files.map((main) => ({ table, split: { main, files: [main] }, mayBeCurrent: state !== undefined }))
+  if (isKeyed(table.schema)) {
+    const marksIn = await marksOf(table, snapshot)
+    const mayBeCurrent = state !== undefined
+    return files.map((main) => ({
+      table,
+      split: { main, files: [main] },
+      mayBeCurrent,
+      readMarks: () => marksIn(main)
+    }))
+  }
   return splitsOf(table, files).map((split) => ({
     table,
     split,

@@ -39,6 +39,7 @@ interface Key {
   stored: Stored | undefined
   /** The winner within each log bucket. */
   logged: Logged | undefined
+  isInUnmergedFile: boolean
 }
 
 export interface KeyCounts {
@@ -64,6 +65,7 @@ export class KeyChecker {
   readonly #compareVersions: ReturnType<typeof versionOrder>
   readonly #keys = new Map<string, Key>()
   readonly #readers = new WeakMap<ReplayedBatch, KeyReader>()
+  readonly #repeating = new Set<string>()
   #range = { from: 0, to: HASHES }
   /** By log bucket: the greatest timestamp so far, and the greatest that a record gone from the log can have had. */
   #times: number[] = []
@@ -74,8 +76,9 @@ export class KeyChecker {
     this.#compareVersions = versionOrder(options.spec)
   }
 
-  /** For a batch of `checkedFields`. */
-  addStored({ data: { children: columns }, numRows }: RecordBatch): void {
+  /** For a batch of `checkedFields`. `unmergedFile` names its file, if Paimon's readers take that as it is. */
+  addStored({ data, numRows }: RecordBatch, isMarked: (row: number) => boolean, unmergedFile?: string): void {
+    const columns = data.children
     const { spec, state } = this.#options
     const reader = keyReader(spec, columns)
     const [bucketAt, offsetAt] = ['__bucket', '__offset'].map((name) => {
@@ -87,8 +90,12 @@ export class KeyChecker {
     const { base } = numberingAt(state, 0)
 
     for (let row = 0; row < numRows; row++) {
-      const key = this.#keyAt(reader, row)
+      const key = isMarked(row) ? undefined : this.#keyAt(reader, row)
       if (!key) continue
+      if (unmergedFile !== undefined) {
+        if (key.isInUnmergedFile) this.#repeating.add(unmergedFile)
+        key.isInUnmergedFile = true
+      }
       const [version, sequence] = [reader.versionAt(row), numbers[row]]
       const { stored } = key
       if (stored && (this.#compareVersions(version, stored.version) || Number(sequence - stored.sequence)) < 0) continue
@@ -140,7 +147,10 @@ export class KeyChecker {
     this.#gapTimes = []
     const { from, to } = this.#range
     this.#range = { from: to, to: 2 * to - from }
-    return to < HASHES
+    if (to < HASHES) return true
+    for (const file of this.#repeating)
+      findings.add('file', `${file} shares a key with another file above level 0, and no deletion vector marks either`)
+    return false
   }
 
   #judge({ stored, logged }: Key, findings: Findings): void {
@@ -181,7 +191,7 @@ export class KeyChecker {
     const text = reader.keyAt(row)
     let key = this.#keys.get(text)
     if (key) return key
-    this.#keys.set(text, (key = { hash, stored: undefined, logged: undefined }))
+    this.#keys.set(text, (key = { hash, stored: undefined, logged: undefined, isInUnmergedFile: false }))
     if (this.#keys.size > this.#options.keysAtOnce) this.#halveRange()
     return hash < this.#range.to ? key : undefined
   }

@@ -11,7 +11,7 @@ import {
   readSplit
 } from '@inlet/paimon'
 import { BlobError, openBlobs, parseDescriptor } from '@inlet/paimon/blobs'
-import { KeyedFileCheck, checkedFields } from '@inlet/paimon/keyed-check'
+import { KeyedFileCheck, checkedFields, isReadUnmerged } from '@inlet/paimon/keyed-check'
 import { blobColumns } from '@inlet/paimon/schema'
 import { type State, resumeOffset } from '@inlet/progress'
 import type { Data, RecordBatch } from 'apache-arrow'
@@ -62,20 +62,24 @@ export class LakeReader {
     const hasKey = isKeyed(table.schema)
     const fields = hasKey ? checkedFields(table.schema) : table.schema.fields
     try {
+      const file = table.store.locate(dataFilePath(table, split.main, split.main.file.name))
       if (pass === 0) await this.#checkSizes(holding)
       const strayColumn = pass === 0 ? await statisticsCheck(table, split) : undefined
       const keyedCheck = pass === 0 && hasKey ? new KeyedFileCheck(table.schema, split.main) : undefined
+      const isMarked = pass === 0 ? await holding.readMarks?.() : undefined
+      const unmergedFile = isReadUnmerged(table, split.main) ? file : undefined
       let stray: string | undefined
+      let first = 0
       for await (const batch of readSplit(table, split, fields)) {
         this.#addToTally(holding, batch, pass)
         stray ??= strayColumn?.(batch)
         keyedCheck?.add(batch)
-        if (pass === 0 && hasKey) this.#options.keys?.addStored(batch)
+        if (isMarked) this.#options.keys?.addStored(batch, (row) => isMarked(first + row), unmergedFile)
+        first += batch.numRows
         if (pass === 0) await this.#checkBlobs(table, batch)
       }
       const faults = keyedCheck?.faults() ?? []
       if (stray !== undefined) faults.push(`has values of ${JSON.stringify(stray)} that its statistics rule out`)
-      const file = table.store.locate(dataFilePath(table, split.main, split.main.file.name))
       for (const fault of faults) this.#options.findings.add('file', `${file} ${fault}`)
     } catch (error) {
       if (!isDamage(error)) throw error
