@@ -7,6 +7,7 @@ import { mergeRule } from '../../keyed/read/merge-rule.ts'
 import type { ManifestEntry } from '../../manifest/records.ts'
 import { keepRows } from '../../query/take-rows.ts'
 import type { Vectors } from '../../read/deletions.ts'
+import { stepBytes } from '../append/output.ts'
 import type { BucketState, Compaction, CompactionOptions } from '../task.ts'
 import { BucketVectors } from './bucket-vectors.ts'
 import { Lookup } from './lookup.ts'
@@ -36,7 +37,7 @@ export async function runBucketPlan(table: Table, plan: BucketPlan, options: Com
   const { seen, level, promoted, rewrites } = plan
   const rule = mergeRule(table.schema, table.schema.fields, 'latest')
   const encoding = { ...table.writeOptions, spec: table.schema }
-  const limits = limitsOf(options.memoryBytes, table.writeOptions.targetFileBytes)
+  const limits = limitsOf(table, options)
   const vectors = new BucketVectors(table, seen, plan.vectors)
   let lastDropped: bigint | undefined
 
@@ -70,8 +71,9 @@ export async function runBucketPlan(table: Table, plan: BucketPlan, options: Com
 }
 
 /** Each batch becomes a row group, and a file ends only after one. */
-function limitsOf(memoryBytes: number, targetFileBytes: number): MergeLimits {
-  const bytes = Math.min(8 * MIB, memoryBytes / 8, targetFileBytes)
+function limitsOf(table: Table, options: CompactionOptions): MergeLimits {
+  const { memoryBytes } = options
+  const bytes = Math.min(stepBytes(table, options), table.writeOptions.targetFileBytes)
   return {
     fanIn: Math.min(64, Math.max(4, Math.floor(memoryBytes / (4 * MIB)))),
     scratchBytes: memoryBytes / 4,

@@ -5,19 +5,8 @@ import { keyedEntry } from '../../keyed/keyed-file.ts'
 import { keyedFileFields } from '../../keyed/layout.ts'
 import type { ManifestEntry } from '../../manifest/records.ts'
 import { footerStats } from '../../parquet/footer-stats.ts'
-import {
-  FILE,
-  GROUP,
-  MAGIC,
-  TRAILER_BYTES,
-  chunkRanges,
-  decodeFooter,
-  encodeFooter,
-  footerLength,
-  relocateGroup,
-  withGroups
-} from '../../parquet/footer.ts'
-import type { Struct } from '../../parquet/thrift.ts'
+import { FILE, MAGIC, decodeFooter, encodeFooter } from '../../parquet/footer.ts'
+import { GroupLayout } from '../../parquet/join.ts'
 import { dataFilePath } from '../../write/data-file.ts'
 
 /** The files go into the bucket of `input`. Each ends with the group that takes it to `target-file-size`. */
@@ -31,28 +20,20 @@ export async function writeRun(
   const pull = async () => (await groups.next()).value ?? undefined
 
   async function* fileFrom(first: KeyedGroup, name: string): AsyncGenerator<Uint8Array> {
-    const frame = footerOf(first)
-    const described: Struct[] = []
+    const layout = new GroupLayout()
     const summaries: Omit<KeyedGroup, 'bytes'>[] = []
-    let size = MAGIC.length
     yield MAGIC
     for (let group: KeyedGroup | undefined = first; group;) {
       const { bytes, ...summary } = group
-      const [original] = footerOf(group).structs(FILE.rowGroups)
-      const chunks = original.structs(GROUP.columns)
-      described.push(relocateGroup(original, chunks, size))
       summaries.push(summary)
-      for (const { offset, length } of chunkRanges(chunks)) {
-        size += length
-        yield bytes.subarray(offset, offset + length)
-      }
-      group = size < table.writeOptions.targetFileBytes ? await pull() : undefined
+      yield* layout.addFile(bytes)
+      group = layout.size < table.writeOptions.targetFileBytes ? await pull() : undefined
     }
 
-    const footer = withGroups(frame, described)
+    const footer = layout.footerLike(decodeFooter(first.bytes))
     const end = encodeFooter(footer)
     const stats = footerStats(footer, keyedFileFields(table.schema))
-    const measures = { name, size: size + end.length, rowCount: footer.number(FILE.rowCount), stats }
+    const measures = { name, size: layout.size + end.length, rowCount: footer.number(FILE.rowCount), stats }
     const { file } = keyedEntry(table, input, measures, summaries)
     entries.push({ ...input, file: { ...file, level, source: 'compact' } })
     yield end
@@ -67,9 +48,4 @@ export async function writeRun(
     await groups.return()
   }
   return entries
-}
-
-/** Of a copy, since the statistics in a footer are views that would keep the whole group alive. */
-function footerOf({ bytes }: KeyedGroup): Struct {
-  return decodeFooter(Uint8Array.from(bytes.subarray(-TRAILER_BYTES - footerLength(bytes))))
 }
