@@ -1,5 +1,6 @@
 import type { MemoryStore } from '@inlet/storage'
 import type { Clock } from './clock.ts'
+import { FileAuditor } from './file-auditor.ts'
 import type { Topic } from './log.ts'
 
 const SNAPSHOT_PATH = /^db\.db\/(t|t_errors)\/snapshot\/snapshot-\d+$/
@@ -13,29 +14,29 @@ export class Auditor {
   offsets: number[] = []
   /** The longest that a record has waited for its snapshot. */
   longestWaitMs = 0
+  readonly files: FileAuditor
+  readonly spec
   readonly #topic: Topic
   readonly #clock: Clock
   readonly #hasIdleBuckets: boolean
 
-  constructor(store: MemoryStore, topic: Topic, clock: Clock, options: { hasIdleBuckets: boolean }) {
+  constructor(store: MemoryStore, topic: Topic, clock: Clock, options: { spec; hasIdleBuckets: boolean }) {
+    this.spec = options.spec
+    this.files = new FileAuditor(store, (holds, violation) => this.expect(holds, violation))
     this.#topic = topic
     this.#clock = clock
     this.#hasIdleBuckets = options.hasIdleBuckets
-    const [create, remove] = [store.createIfAbsent.bind(store), store.delete.bind(store)]
+    const create = store.createIfAbsent.bind(store)
     store.createIfAbsent = async (path, bytes) => {
       const outcome = await create(path, bytes)
       const table = SNAPSHOT_PATH.exec(path)?.[1]
-      if (table && outcome === 'created') this.#created(table, JSON.parse(Buffer.from(bytes).toString()))
+      if (table && outcome === 'created') await this.#created(table, JSON.parse(Buffer.from(bytes).toString()))
       return outcome
-    }
-    store.delete = (path) => {
-      this.expect(SNAPSHOT_PATH.test(path), `${path} was deleted`)
-      return remove(path)
     }
   }
 
   expect(holds: boolean, violation: string): void {
-    if (!holds) this.violations.push(violation)
+    if (!holds && !this.#clock.hasEnded) this.violations.push(violation)
   }
 
   /** Makes a table check what it is told of each snapshot that it publishes. */
@@ -59,14 +60,17 @@ export class Auditor {
     return hasErrors && this.#topic.buckets.every((entries, bucket) => (this.offsets[bucket] ?? 0) === entries.length)
   }
 
-  #created(table: string, snapshot): void {
+  async #created(table: string, snapshot): Promise<void> {
     const history = this.history[table]
     // A frozen writer has refilled an expired id. Nobody may believe that snapshot.
     if (snapshot.id <= history.length) return
     const before = history.at(-1)?.watermark ?? -Infinity
     this.expect(history.push(snapshot) === snapshot.id, `snapshot ${snapshot.id} of ${table} leaves a gap`)
     this.expect((snapshot.watermark ?? -Infinity) >= before, `the watermark fell in snapshot ${snapshot.id}`)
-    if (table !== 't' || !snapshot.properties) return
+    await this.files.committed(table, snapshot)
+    const isOurs = snapshot.commitUser !== 'flink'
+    this.expect(!isOurs || 'inlet.state' in snapshot.properties, `snapshot ${snapshot.id} of ${table} has no state`)
+    if (table !== 't' || !isOurs) return
 
     const offsets = JSON.parse(snapshot.properties['inlet.state']).buckets.map(({ position }) => position.offset)
     this.offsets.forEach((offset, bucket) =>

@@ -1,7 +1,16 @@
-import { setImmediate as settle } from 'node:timers/promises'
+import { setImmediate } from 'node:timers/promises'
 import { seededRandom } from '../support/random.ts'
 
 export const START = Date.UTC(2026, 0, 1)
+
+const realWork = () =>
+  process.getActiveResourcesInfo().filter((kind) => kind === 'Immediate' || kind === 'MessagePort').length
+
+/** Waits for what takes real time: turns of the event loop, and the thread that decodes nested columns. */
+async function settle(): Promise<void> {
+  do await setImmediate()
+  while (realWork() > 0)
+}
 
 /** Virtual time and seeded chance. Events run one at a time, each after all that the last one set off. */
 export class Clock {
@@ -11,6 +20,9 @@ export class Clock {
   /** Latest first. */
   readonly #events: { time: number; run: () => unknown }[] = []
   #ids = 0
+  /** Calls that have not returned, of processes that may be dead. */
+  readonly calls = new Set<() => void>()
+  hasEnded = false
 
   constructor(seed: number) {
     this.#seed = seed
@@ -33,6 +45,13 @@ export class Clock {
       this.every(least, most, run)
       return run()
     })
+  }
+
+  /** Fails every call, so that readers give back what they hold of this thread's memory. */
+  async end(): Promise<void> {
+    this.hasEnded = true
+    for (const fail of this.calls) fail()
+    await settle()
   }
 
   async runUntil(deadline: number, isDone = () => false): Promise<void> {

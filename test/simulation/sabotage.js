@@ -5,6 +5,8 @@ import { isMainThread } from 'node:worker_threads'
 const CUTS = {
   'offset check': ['progress/dist/segment.js', 'from !== resumeOffset(state, bucket)', 'false'],
   'stored sequence origin': ['progress/dist/sequences.js', 'state?.buckets.at(bucket)?.sequenceOrigin ?? base', 'base'],
+  'orphan cut-off': ['progress/dist/segment.js', 'segment.since <', 'Infinity <'],
+  "check of a compaction's inputs": ['compaction/change.js', 'live.has(entryIdentity(entry))', 'true'],
   'read-back': ['catalog/file-snapshot-log.js', '(await this.#read(snapshot.id))?.uuid', 'undefined'],
   'check of EARLIEST': ['catalog/file-snapshot-log.js', 'if (await this.#hasExpired(snapshot.id))', 'if (false)']
 }

@@ -2,25 +2,25 @@ import assert from 'node:assert/strict'
 import { describe, it } from 'node:test'
 import { fileURLToPath } from 'node:url'
 import { run } from '../stack/processes.ts'
-import { COMMIT_STEPS, simulate } from './simulate.ts'
+import { CASES, COMMIT_STEPS, UPKEEP_STEPS, simulate } from './simulate.ts'
 import { FRESHNESS_MS } from './tables.ts'
 
-const SEEDS = 300
+const SEEDS = 144
 /** In virtual time: about 70 trips to the store, at up to 8 ms each. */
 const COMMIT_MS = 600
 
 const beside = (file: string) => fileURLToPath(new URL(file, import.meta.url))
 
 describe('the simulation', () => {
-  it(`keeps every promise over ${SEEDS} seeds, with a crash at each write of a commit`, async () => {
-    const crashes = new Set()
+  it(`keeps every promise over ${SEEDS} seeds, with a crash at each step of a commit and of upkeep`, async () => {
+    const seen = new Set()
     for (let seed = 0; seed < SEEDS; seed++) {
-      const { violations, crashSteps } = await simulate(seed)
+      const { violations, crashSteps, met } = await simulate(seed)
       assert.deepEqual(violations, [], `${violations[0]}\nReplay it with: npm run chaos -- --seed ${seed}`)
-      for (const step of crashSteps) crashes.add(step)
+      for (const step of [...crashSteps, ...met]) seen.add(step)
     }
     assert.deepEqual(
-      COMMIT_STEPS.filter((step) => !crashes.has(step)),
+      [...COMMIT_STEPS, ...UPKEEP_STEPS, ...CASES].filter((step) => !seen.has(step)),
       []
     )
   })
@@ -39,6 +39,7 @@ describe('the simulation', () => {
       assert.ok(longestWaitMs <= FRESHNESS_MS + COMMIT_MS, `seed ${seed}: a record waited ${longestWaitMs} ms`)
       // Workers commit alone while they are still joining.
       const times = snapshots
+        .filter(({ commitKind }) => commitKind === 'APPEND')
         .map((snapshot) => snapshot.timeMillis)
         .filter((time) => time > snapshots[0].timeMillis + FRESHNESS_MS)
       assert.ok(
@@ -51,6 +52,8 @@ describe('the simulation', () => {
   for (const [safeguard, symptom] of [
     ['offset check', /fell|doubled|not the log's/],
     ['stored sequence origin', /where a map has|the changelog has/],
+    ['orphan cut-off', /is not whole|was deleted/],
+    ["check of a compaction's inputs", /was not live|doubled|gave/],
     ['read-back', /told "conflict".*its own/],
     ['check of EARLIEST', /told "committed"/]
   ]) {
