@@ -1,6 +1,5 @@
 import { readHint } from '../catalog/expiry-marks.ts'
 import { listIds, snapshotPath } from '../catalog/numbered-files.ts'
-import type { Snapshot } from '../catalog/snapshot.ts'
 import type { Table } from '../catalog/table.ts'
 import { missingSnapshot } from '../query/snapshot-search.ts'
 import { statOf, storeTimeBefore } from './ages.ts'
@@ -24,8 +23,7 @@ export interface Orphans {
 interface References {
   used: UsedFiles
   earliest: number
-  head: Snapshot
-  /** By the store's clock. */
+  /** When the newest snapshot was written, by the store's clock. */
   headWrittenAt: number
   hasBranches: boolean
 }
@@ -36,7 +34,7 @@ export async function findOrphans(table: Table, options: { cutoff: number; signa
   const references = await readReferences(table, signal)
   // With no snapshot, nothing tells a first commit in flight from a table whose snapshots were lost.
   if (!references) return { files: [], uploads: [] }
-  const { used, earliest, head, headWrittenAt, hasBranches } = references
+  const { used, earliest, headWrittenAt, hasBranches } = references
   const schemaIds = await listIds(table.store, table.directory, 'schema')
   const schemas = await fewAtATime(schemaIds, signal, (id) => table.schemaById(id))
 
@@ -53,9 +51,9 @@ export async function findOrphans(table: Table, options: { cutoff: number; signa
       if (!stat || !(await isOld(stat.modifiedAt))) return
       const { size } = stat
       if (kind === 'data') data.push({ ...candidate, size })
-      // A commit that can still win follows `head`, so it wrote its files after that.
+      // A commit that can still win follows the newest snapshot, so it wrote its files after that.
       else if (kind === 'litter' || stat.modifiedAt < headWrittenAt) files.push({ path, size })
-      else if (head.timeMillis < cutoff) files.push({ path, size, awaitsCommit: true })
+      else files.push({ path, size, awaitsCommit: true })
     })
   }
 
@@ -87,10 +85,9 @@ async function readReferences(table: Table, signal: AbortSignal): Promise<Refere
     // The hint never leads, so the newest snapshot has been lost, and its files are all that is left of it.
     if (hinted > latest) throw missingSnapshot(table, hinted)
     const used = new UsedFiles(table, signal, cache)
-    let head = await readSnapshotFile(table, earliest)
-    await used.addSnapshot(head)
-    for (let id = earliest + 1; id <= latest; id++) await used.addSuccessor((head = await readSnapshotFile(table, id)))
+    await used.addSnapshot(await readSnapshotFile(table, earliest))
+    for (let id = earliest + 1; id <= latest; id++) await used.addSuccessor(await readSnapshotFile(table, id))
     const headWrittenAt = (await statOf(table, snapshotPath(table.directory, latest)))?.modifiedAt ?? -Infinity
-    return { used, earliest, head, headWrittenAt, hasBranches: await addKeepers(table, used) }
+    return { used, earliest, headWrittenAt, hasBranches: await addKeepers(table, used) }
   })
 }
