@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { test } from 'node:test'
 import { Project, s3Block } from '../support/project.ts'
-import { parseSamples } from './samples.ts'
+import { serving } from './samples.ts'
 
 const ODD = 'db.<b a="1">&\''
 const tableOf = (file: string, more = {}) => ({
@@ -19,21 +19,6 @@ async function busyPort(t): Promise<number> {
   t.after(() => server.close().closeAllConnections())
   await once(server, 'listening')
   return (server.address() as { port: number }).port
-}
-
-async function serving(started) {
-  const [, url] = await started.until('it serves', () => /"url":"([^"]+)"/.exec(started.stderr))
-  const probe = async (path: string, init = {}) => {
-    const response = await fetch(url + path, init)
-    await response.text()
-    return response.status
-  }
-  const shows = (what: string, check) =>
-    started.until(what, async () => {
-      const samples = parseSamples(await (await fetch(`${url}/metrics`)).text())
-      return check(samples) && samples
-    })
-  return { url, probe, shows }
 }
 
 test('a worker whose port is taken takes another, and stays healthy with its only table stopped', async (t) => {
@@ -94,4 +79,14 @@ test('a run to the ends opens no port, and logs as the environment says', async 
   const refused = await run({ INLET_LOG_LEVEL: 'loud' })
   assert.equal(refused.status, 2)
   assert.match(refused.stderr, /INLET_LOG_LEVEL must be one of info, /)
+})
+
+test("inlet run shows both services at the read server's /metrics", async (t) => {
+  const project = new Project(t).configure({ server: { listen: '127.0.0.1:0' }, tables: { 'db.t': tableOf('a') } })
+  project.writeLines('a', [{ id: 1 }, { id: 2 }])
+  const { probe, shows } = await serving(project.start(['run']))
+  await shows('the commit', (it) => it.get('records_total') === 2)
+  assert.deepEqual([await probe('/v1/tables/db.t$lake/rows'), await probe('/v1/tables/db.absent/rows')], [200, 404])
+  const now = await shows('the read', (it) => it.get('read_rows_total'))
+  assert.deepEqual(now.by('read_rows_total', 'table'), { 'db.t': 2 })
 })

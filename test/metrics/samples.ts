@@ -23,3 +23,19 @@ export function parseSamples(text: string) {
 }
 
 export type Samples = ReturnType<typeof parseSamples>
+
+/** Asks a started command at the address that it logs. */
+export async function serving(started) {
+  const [, url] = await started.until('it serves', () => /"url":"([^"]+)"/.exec(started.stderr))
+  const probe = async (path: string, init = {}) => {
+    const response = await fetch(url + path, init)
+    await response.text()
+    return response.status
+  }
+  const shows = (what: string, check) =>
+    started.until(what, async () => {
+      const samples = parseSamples(await (await fetch(`${url}/metrics`)).text())
+      return check(samples) && samples
+    })
+  return { url, probe, shows }
+}

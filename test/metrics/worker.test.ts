@@ -8,7 +8,7 @@ import { LogError } from '@inlet/log'
 import { Metrics, TieringMetrics } from '@inlet/metrics'
 import { fileCatalog, systemRuntime } from '@inlet/paimon'
 import { StorageError, openStore } from '@inlet/storage'
-import { startWorkerThreads, tableStatus, tier } from '@inlet/tiering'
+import { localUpkeep, startWorkerThreads, tableStatus, tier } from '@inlet/tiering'
 import { openLog } from '../../packages/cli/src/sources.ts'
 import { inspect } from '../checks/support.ts'
 import { Project } from '../support/project.ts'
@@ -328,6 +328,12 @@ test('a stop at a blob reference shows in the status with its command, until a r
   const stopped = await until('the notice', () => status().then((it) => it.reason && it))
   assert.deepEqual([stopped.state, stopped.command], ['stopped', 'inlet reset db.t --to 0:2'])
   assert.match(stopped.reason!, /not\/allowed/)
+  assert.ok(Date.parse(stopped.stoppedAt!) >= project.snapshots('db.t').at(-1).timeMillis)
+
+  const { catalog, config } = await inspect(project).open()
+  const request = { table: config.tables[0].name, compaction: 'thorough', expires: true, orphanAgeMs: 0 } as const
+  const reports = await localUpkeep({ catalog, memoryBytes: 2 ** 24 })(request, new AbortController().signal)
+  assert.deepEqual([reports[0].failures, (await status()).reason], [[], stopped.reason])
 
   await inspect(project).reset(0, 2)
   assert.equal((await status()).state, 'ok')

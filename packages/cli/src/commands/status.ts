@@ -32,6 +32,7 @@ function describe(status: TableStatus): string {
   )
   const lines = {
     reason: status.reason,
+    'stopped at': status.stoppedAt && `${status.stoppedAt}. If the cause is mended, start the workers again`,
     retrying: status.retrying && `since ${status.retrying.since}: ${status.retrying.reason}`,
     source: sourceError === null ? status.source : `${status.source} cannot be asked: ${sourceError}`,
     lag: [lag === null ? 'unknown' : `${lag} ${lag === 1 ? 'record' : 'records'}`, ...buckets].join('\n'),

@@ -35,6 +35,8 @@ export interface TableStatus {
   reason: string | null
   /** The command that `reason` ends with, where one mends the table. */
   command: string | null
+  /** Set when `reason` is a worker's word, which stands until a worker starts on the table again. */
+  stoppedAt: string | null
   /** Set while a worker says that it has been trying again for some time. */
   retrying: { reason: string; since: string } | null
   /** Why the source could not be asked, which leaves the lag unknown. */
@@ -71,6 +73,7 @@ export async function tableStatus(context: Context): Promise<TableStatus> {
     state: definition.enabled ? 'ok' : 'paused',
     reason: null,
     command: null,
+    stoppedAt: null,
     retrying: null,
     sourceError: null,
     lag: null,
@@ -117,7 +120,8 @@ export async function tableStatus(context: Context): Promise<TableStatus> {
     }
     const asked = definition.enabled ? stored.table : undefined
     const notice = asked && (await inTime('the warehouse', readNotice(asked, stored.progress?.state, runtime.now())))
-    if (notice?.state === 'stopped') return failing('stopped', notice)
+    if (notice?.state === 'stopped')
+      return { ...failing('stopped', notice), stoppedAt: new Date(notice.since).toISOString() }
     if (notice) status.retrying = { reason: notice.reason, since: new Date(notice.since).toISOString() }
   } catch (error) {
     return failing(needsHelp(error) ? 'stopped' : 'unknown', explainStop(error, status.table))
