@@ -5,6 +5,7 @@ import { closeJudges, judges } from '../../../test/judges/index.ts'
 import { scratchDirectory } from '../../../test/stack/processes.ts'
 import { needs } from '../../../test/stack/toolchain.ts'
 import { stringifySnapshot } from '../src/catalog/snapshot.ts'
+import { createTag } from '../src/catalog/tags.ts'
 import { fileCatalog, holdSnapshot, parseType } from '../src/index.ts'
 import * as query from '../src/query/index.ts'
 import { EMPTY_ROW, encodeRow } from '../src/rows/binary-row.ts'
@@ -164,7 +165,7 @@ it('system tables mask credentials', async () => {
     masked
   )
   assert.deepEqual(JSON.parse((await systemRows(table, 'schemas'))[1].options), masked)
-  await assert.rejects(query.systemTable(table, 'tags'), { code: 'INVALID', message: /there are \$snapshots/ })
+  await assert.rejects(query.systemTable(table, 'branches'), { code: 'INVALID', message: /there are \$snapshots/ })
 })
 
 describe("system tables equal pypaimon's", await needs('python'), () => {
@@ -184,6 +185,7 @@ describe("system tables equal pypaimon's", await needs('python'), () => {
     })
     table = await fileCatalog(await openStore(scratch.path)).findTable(NAME)
     await holdSnapshot(table, 'reader', 2)
+    await createTag(table, 'first', { snapshotId: 1, retainedMs: 90_000 })
   })
 
   // Where pypaimon and Java differ, we follow Java.
