@@ -83,7 +83,7 @@ describe('tiering files', () => {
     await project.tier()
 
     assert.ok(readdirSync(join(project.tableDirectory('db.t'), 'part=0', 'bucket-0')).length > 1)
-    assert.equal(project.snapshots('db.t').length, 1)
+    assert.equal(project.snapshots('db.t').filter(({ commitKind }) => commitKind === 'APPEND').length, 1)
     const created = [...new Set(rows.map((row) => row.part))]
     assert.deepEqual(
       await project.read('db.t', '--columns', 'id,part,text'),

@@ -27,7 +27,8 @@ describe('tiering Kafka', await needs('kafka', 'python'), () => {
   const tableOn = (topic, { source = {}, ...rest } = {}) => ({
     source: { topic, ...source },
     columns: { id: 'INT' },
-    options: { 'table.datalake.freshness': '300ms' },
+    // Some of these tests look at the newest snapshot, which must then be tiering's.
+    options: { 'table.datalake.freshness': '300ms', 'table.datalake.auto-compaction': false },
     ...rest
   })
 

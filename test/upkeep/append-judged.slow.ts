@@ -117,6 +117,21 @@ describe('compacted append tables and Paimon', await needs('python', 'java-paimo
     await assertVerified(site)
   })
 
+  it('keeps the row ids of a table that only tracks rows', async (t) => {
+    const table = { source, columns: { id: 'INT' }, options: { 'row-tracking.enabled': true } }
+    const site = await openSite(t, { tables: { 'db.t': table } })
+    for (const id of range(0, 3)) {
+      site.append('a.jsonl', [{ id }])
+      await site.tier()
+    }
+    await assertUnchangedByUpkeep(site)
+    const { rows } = await judges.java2.readWithRowIds(addressOf(site))
+    assert.deepEqual(
+      rows.map((row) => row._ROW_ID),
+      ['0', '1', '2']
+    )
+  })
+
   it('merges around the rows whose columns Java replaced, over blob files that stay', async (t) => {
     const site = await openSite(t, { tables: { 'db.t': { source, columns: { id: 'INT', image: 'BLOB' } } } })
     for (const id of range(0, 5)) {
