@@ -15,6 +15,7 @@ it('the demo tiers a live topic', await needs('kafka'), async (t) => {
   assert.match(output, /snapshot \d+ .* offsets 0:\d+,1:\d+,2:\d+ +watermark 2/)
   assert.deepEqual([project.rowCount('shop.orders'), project.rowCount('shop.orders_errors')], [99_995, 5])
   assert.match(output, /Read back 20 images/)
+  assert.match(output, /The dashboard is at http:\/\/127\.0\.0\.1:\d+\//)
 })
 
 it('the demo says so when there is no Java, and runs on a file', async (t) => {

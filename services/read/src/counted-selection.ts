@@ -22,7 +22,10 @@ export class CountedSelection extends Selection {
     this.#counter = counter
     const passing = (note: (files: Split['files']) => void): Rule => ({
       columns: [],
-      skips: async ({ files }) => void note(files),
+      skips: async ({ files }) => {
+        note(files)
+        return undefined
+      },
       narrow: (_, rows) => {
         if (this.#open.size > 0) counter.scanned(this.#settle([...this.#open]))
         return rows

@@ -1,13 +1,12 @@
 // What a table's newest snapshots say of its past.
 import type { Snapshot } from '@inlet/paimon'
 import type { State } from '@inlet/progress'
-import pLimit from 'p-limit'
 import type { TableWatch } from '../scan/table-watch.ts'
 import type { Commit, Point } from './page/wire.ts'
 
 /** Fewer than a watch keeps, so that each is read from the store once. */
 const SNAPSHOTS = 60
-const READS_AT_ONCE = 8
+const READS_AT_ONCE = 6
 
 export interface Entry {
   snapshot: Snapshot
@@ -15,16 +14,26 @@ export interface Entry {
   state: State | undefined
 }
 
-/** Oldest first. */
+const known = new WeakMap<TableWatch, { list: string | undefined; history: Entry[] }>()
+
+/** Oldest first. It may begin with snapshots that have expired since they were read. */
 export async function readHistory(watch: TableWatch): Promise<Entry[]> {
-  const first = Math.max(1, watch.latestId - SNAPSHOTS + 1)
-  const ids = Array.from({ length: watch.latestId - first + 1 }, (_, index) => first + index)
-  const limit = pLimit(READS_AT_ONCE)
+  const { latest, latestId } = watch
+  const last = known.get(watch)
+  if (last && last.list === latest?.deltaManifestList) return last.history
+
   const read = async (id: number) => {
     const snapshot = await watch.snapshot(id)
     return snapshot ? [{ snapshot, state: (await watch.progressIn(snapshot))?.state }] : []
   }
-  return (await Promise.all(ids.map((id) => limit(read, id)))).flat()
+  const history: Entry[] = []
+  // Backwards, and no further than the first that is gone.
+  for (let asked = 0; asked < SNAPSHOTS && history.length === asked; asked += READS_AT_ONCE) {
+    const ids = Array.from({ length: READS_AT_ONCE }, (_, index) => latestId - asked - index).reverse()
+    history.unshift(...(await Promise.all(ids.map(read))).flat())
+  }
+  known.set(watch, { list: latest?.deltaManifestList, history })
+  return history
 }
 
 export function commitsOf(history: readonly Entry[]): Commit[] {

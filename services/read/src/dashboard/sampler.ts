@@ -1,5 +1,6 @@
 // The newest rows of a table. Each look skips to the end of the log, so its cost does not grow with the throughput.
 import { type Field, formatType } from '@inlet/paimon'
+import { snapshotRange } from '@inlet/paimon/query'
 import { type State, resumeOffset } from '@inlet/progress'
 import pLimit from 'p-limit'
 import type { BlobAddress } from '../blobs/find.ts'
@@ -99,8 +100,9 @@ export class Sampler {
 
     const tiered = hasSystemColumns(table) ? state?.buckets.map(({ position }) => position.offset) : undefined
     const offsets = (ends ?? tiered)?.map((end, bucket) => Math.max(0, end - ROWS, last?.ends?.at(bucket) ?? 0))
-    const first = Math.max(firstWanted(history, state) ?? latestId + 1, (last?.snapshot ?? 0) + 1)
-    const from = await beforeChangesOf(watch, first).catch(() => beforeChangesOf(watch, latestId + 1))
+    const wanted = Math.max(firstWanted(history, state) ?? latestId + 1, (last?.snapshot ?? 0) + 1)
+    const earliest = wanted < latestId ? (await snapshotRange(table))?.earliest : undefined
+    const from = await beforeChangesOf(watch, Math.max(wanted, earliest ?? 1))
     from.epoch = (await watch.progressAt(await watch.snapshot(from.snapshot)))?.state.epoch.id
     if (log && offsets) {
       const untiered = (bucket: number) =>

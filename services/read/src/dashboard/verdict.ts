@@ -67,7 +67,7 @@ export function judge(
 
 /**
  * Snapshots do not say which log buckets were idle. One that the watermark has passed must have been, unless it has
- * moved since. Of the others, the one with the least event time holds the watermark.
+ * moved while the watermark stood still. Of the others, the one with the least event time holds the watermark.
  */
 export function bucketsOf({ buckets }: TableStatus, history: readonly Entry[], delayMs: number): Bucket[] {
   const ours = history.filter(({ state, snapshot }) => state && snapshot.commitKind === 'APPEND')
@@ -75,8 +75,9 @@ export function bucketsOf({ buckets }: TableStatus, history: readonly Entry[], d
   const watermark = Number(last?.snapshot.watermark ?? -Infinity)
   const timeOf = (bucket: number) => last?.state?.buckets.at(bucket)?.eventTime ?? -Infinity
   const offsetIn = (entry: Entry | undefined, bucket: number) => entry?.state?.buckets.at(bucket)?.position.offset ?? 0
+  const isStuck = before !== undefined && before.snapshot.watermark === last?.snapshot.watermark
   const isActive = (bucket: number) =>
-    timeOf(bucket) - delayMs >= watermark || (before && offsetIn(last, bucket) > offsetIn(before, bucket))
+    timeOf(bucket) - delayMs >= watermark || (isStuck && offsetIn(last, bucket) > offsetIn(before, bucket))
 
   const times = buckets.filter(({ bucket }) => isActive(bucket)).map(({ bucket }) => timeOf(bucket))
   const least = Math.min(...times)

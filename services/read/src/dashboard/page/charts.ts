@@ -4,6 +4,7 @@ import { NONE, clock, count, duration, rate } from './format.ts'
 import type { Point, Summary } from './wire.ts'
 
 const SIDE = 100
+const PEAK_HEIGHT = 90
 
 export interface Series {
   title: string
@@ -30,7 +31,13 @@ export function throughput({ throughput: points, committedAt, freshnessMs, lag }
 
 export function watermarkLag({ watermarkLag: points }: Summary): Series {
   const current = points.at(-1)?.[1] ?? null
-  return { title: 'Watermark lag at commit', points, current, format: duration, whenEmpty: 'No watermark history yet.' }
+  return {
+    title: 'Watermark lag at commit',
+    points,
+    current,
+    format: duration,
+    whenEmpty: 'A trend takes two watermarks.'
+  }
 }
 
 export function recordLag({ recordLag: points, lag }: Summary): Series {
@@ -72,7 +79,7 @@ function plot({ title, points, isStepped, format }: Series, now?: number): SVGEl
   const [start, end] = [points[0][0], points[points.length - 1][0]]
   const peak = peakOf(points)
   const xs = points.map(([time]) => ((SIDE * (time - start)) / (end - start || 1)).toFixed(2))
-  const ys = points.map(([, value]) => (SIDE - (SIDE * value) / (peak || 1)).toFixed(2))
+  const ys = points.map(([, value]) => (SIDE - (PEAK_HEIGHT * value) / (peak || 1)).toFixed(2))
   const steps = xs.slice(1).map((x, at) => (isStepped ? `V${ys[at + 1]}H${x}` : `L${x} ${ys[at + 1]}`))
   const line = `M0 ${ys[0]}${steps.join('')}`
   const targets = points.slice(1).map(([time, value], at) => {

@@ -2,7 +2,7 @@
 import { bar, chart, recordLag, throughput, watermarkLag } from './charts.ts'
 import { type Child, html } from './dom.ts'
 import { NONE, ago, bytes, clock, count, counted, duration } from './format.ts'
-import { badge, cause } from './health.ts'
+import { badge, cause, checked } from './health.ts'
 import { note, numberCell, panel, table, tag, whenRead } from './parts.ts'
 import { drawTimeline } from './timeline.ts'
 import type { Detail, FileSizes, Layout, Summary } from './wire.ts'
@@ -11,7 +11,7 @@ export function drawState(name: string, { summary, now }: Detail): Child[] {
   const headline = html(
     'div',
     { class: 'headline' },
-    html('h1', {}, name, summary && badge(summary.health)),
+    html('h1', {}, name, summary && badge(summary.health), summary && checked(summary, now)),
     html('p', {}, summary ? summary.source && `From ${summary.source}` : 'This config does not tier it.')
   )
   if (!summary) return [headline]
@@ -63,15 +63,19 @@ function buckets({ buckets: all, health }: Summary, now: number): HTMLElement {
     html(
       'tr',
       {},
-      html('th', { scope: 'row' }, String(bucket)),
+      html(
+        'th',
+        { scope: 'row' },
+        String(bucket),
+        role === 'holds' ? tag('holds the watermark', 'accent') : role === 'passed' && tag('idle')
+      ),
       numberCell(count(offset)),
       numberCell(count(lag)),
       html('td', { class: 'wide' }, bar(lag ?? 0, most)),
-      numberCell(clock(eventTime, now)),
-      html('td', {}, role === 'holds' ? tag('holds it back', 'accent') : role === 'passed' && tag('idle'))
+      numberCell(clock(eventTime, now))
     )
   )
-  return table('Log buckets', ['Bucket', '#Offset', '#Lag', '', '#Event time', 'Watermark'], rows)
+  return table('Log buckets', ['Bucket', '#Offset', '#Lag', '', '#Event time'], rows)
 }
 
 function schema({ columns, options }: Layout): Child[] {

@@ -1,7 +1,9 @@
 // A table's state in a word, a shape and a colour, and why it is so.
 import { html, svg } from './dom.ts'
+import { ago } from './format.ts'
 import type { Health, Summary } from './wire.ts'
 
+const OLD_AFTER_MS = 10_000
 const CIRCLE = 'M8 1.5a6.5 6.5 0 1 0 0 13a6.5 6.5 0 0 0 0-13z'
 const SHAPES = {
   tick: `${CIRCLE}M5.2 8.2l2 2l3.6-4`,
@@ -45,6 +47,11 @@ export function icon(health: Health): SVGElement {
 
 export function badge(health: Health): HTMLElement {
   return html('span', { class: `badge ${toneOf(health)}` }, icon(health), labelOf(health))
+}
+
+/** A look that hangs leaves the state before it on show, which must not pass for the present. */
+export function checked({ checkedAt }: Summary, now: number): HTMLElement | false {
+  return checkedAt !== null && now - checkedAt > OLD_AFTER_MS && html('small', {}, `as of ${ago(checkedAt, now)}`)
 }
 
 export function cause({ health, reason, command }: Summary): HTMLElement | null {

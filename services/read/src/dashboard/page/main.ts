@@ -46,7 +46,10 @@ function openOverview(signal: AbortSignal): void {
   follow<Overview>('tables', signal, (overview) => {
     const troubled = overview.tables.filter(needsAttention).length
     document.title = troubled > 0 ? `(${troubled}) Inlet` : 'Inlet'
+    // Tables change places with their states, and the focus must not be left on another's link.
+    const focused = document.activeElement?.getAttribute('href')
     show(main, ...drawOverview(overview))
+    if (focused) [...main.querySelectorAll('a')].find(({ hash }) => hash === focused)?.focus({ preventScroll: true })
   })
 }
 

@@ -1,7 +1,7 @@
 import { currentOf, sparkline, throughput, watermarkLag } from './charts.ts'
 import { type Child, html } from './dom.ts'
 import { NONE, ago, clock, count, counted, duration } from './format.ts'
-import { badge, cause, icon, labelOf, needsAttention, worstFirst } from './health.ts'
+import { badge, cause, checked, icon, labelOf, needsAttention, worstFirst } from './health.ts'
 import { note, panel, tableLink, tag } from './parts.ts'
 import type { Overview, Summary } from './wire.ts'
 
@@ -47,7 +47,7 @@ function headline(tables: Summary[]): HTMLElement {
 
   let text = `${fresh} of ${counted(tables.length, 'table')} ${fresh === 1 ? 'is' : 'are'} fresh`
   if (fresh === tables.length)
-    text = ['No tiered tables', 'The table is fresh'][fresh] ?? `All ${fresh} tables are fresh`
+    text = ['No tiered tables', 'The table is fresh', 'Both tables are fresh'][fresh] ?? `All ${fresh} tables are fresh`
   if (troubled > 0) text = `${counted(troubled, 'table')} ${troubled === 1 ? 'needs' : 'need'} attention`
   return html(
     'div',
@@ -81,12 +81,12 @@ function rowsOf(table: Summary, now: number): HTMLElement {
       html('div', { class: 'trend' }, sparkline(series), html('span', {}, currentOf(series)))
     )
   )
-  const heading = html('th', { scope: 'row' }, tableLink(name), html('small', {}, source))
+  const heading = html('th', { scope: 'row' }, tableLink(name), html('small', { title: source }, source))
   const why = cause(table)
   return html(
     'tbody',
     {},
-    html('tr', {}, heading, html('td', { class: 'state' }, badge(health)), ...cells, ...trends),
+    html('tr', {}, heading, html('td', { class: 'state' }, badge(health), checked(table, now)), ...cells, ...trends),
     why && html('tr', { class: 'why' }, html('td', { colspan: TITLES.length }, why))
   )
 }

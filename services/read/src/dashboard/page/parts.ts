@@ -2,10 +2,12 @@
 import { type Child, html } from './dom.ts'
 import type { Outcome } from './wire.ts'
 
-/** A title that starts with `#` heads a column of numbers. */
+/** A title that starts with `#` heads a column of numbers, and an empty one a column of bars. */
 export function table(label: string, titles: string[], rows: HTMLElement[]): HTMLElement {
   const heads = titles.map((title) =>
-    html('th', { scope: 'col', class: title.startsWith('#') && 'number' }, title.replace(/^#/, ''))
+    title === ''
+      ? html('td')
+      : html('th', { scope: 'col', class: title.startsWith('#') && 'number' }, title.replace(/^#/, ''))
   )
   return scroller(label, html('table', {}, html('thead', {}, html('tr', {}, ...heads)), html('tbody', {}, ...rows)))
 }

@@ -44,7 +44,7 @@ export class LiveRows {
     const { id, title, table, signal } = options
     this.#options = options
     this.#scroller = scroller(title, html('table', { class: 'rows' }, html('thead', {}, this.#head), this.#body))
-    this.#scroller.hidden = true
+    this.#hideRows(true)
     this.element = panel(id, title, html('span', {}, this.#state, this.#pause), this.#notice, this.#scroller)
     this.#pause.addEventListener('click', () => {
       this.#isPaused = !this.#isPaused
@@ -59,6 +59,10 @@ export class LiveRows {
     return [...this.#body.querySelectorAll<HTMLMediaElement>('audio, video')].some(({ paused }) => !paused)
   }
 
+  #hideRows(isHidden: boolean): void {
+    for (const element of [this.#scroller, this.#state, this.#pause]) element.hidden = isHidden
+  }
+
   #showState(): void {
     show(this.#state, this.#isPaused ? 'Paused' : this.#isPlaying ? 'Held while playing' : 'Newest first')
     show(this.#pause, this.#isPaused ? 'Resume' : 'Pause')
@@ -70,7 +74,7 @@ export class LiveRows {
     const { rows, warning } = sample.value
     const warned = warning !== null && note(`Only tiered rows are shown, since the log cannot be read: ${warning}`)
     show(this.#notice, warned, rows.length === 0 && note(this.#options.whenEmpty))
-    this.#scroller.hidden = rows.length === 0
+    this.#hideRows(rows.length === 0)
     this.#draw(sample.value)
   }
 
