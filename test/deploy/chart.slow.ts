@@ -4,6 +4,8 @@ import { join } from 'node:path'
 import { describe, it } from 'node:test'
 import { pathToFileURL } from 'node:url'
 import { parseConfig } from '@inlet/config'
+import { parse } from 'yaml'
+import { codeBlocks } from '../package/pages.ts'
 import { needs, operatorDirectory, schemasPythonPath } from '../stack/toolchain.ts'
 import { chart, fullValues, helm, render } from './chart.ts'
 
@@ -132,6 +134,12 @@ describe('the Helm chart', await needs('helm', 'schemas'), () => {
     const tokens = [{ token: '${READ_TOKEN}', tables: ['shop.*'] }]
     assert.deepEqual(load({ config: { server: { tokens } } }).server.tokens[0].tables, ['shop.*'])
     assert.equal(load(onDisk).warehouse, '/data/warehouse')
+  })
+
+  it("renders the manual's example", () => {
+    const config = render(parse(codeBlocks('docs/deployment.md', 'yaml')[0])).config()
+    const secret = { S3_ACCESS_KEY: 'a', S3_SECRET_KEY: 'b', READ_TOKEN: 'c' }
+    assert.equal(parseConfig(Buffer.from(config), 'inlet.yaml', secret).tables.length, 1)
   })
 
   const withOption = (option: string) => `a.b: { source: { topic: b }, options: { ${option} } }`
