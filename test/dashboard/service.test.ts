@@ -3,7 +3,7 @@ import assert from 'node:assert/strict'
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { it } from 'node:test'
-import { systemRuntime } from '@inlet/paimon'
+import { commit, systemRuntime } from '@inlet/paimon'
 import { tableStatus } from '@inlet/tiering'
 import { judge } from '../../services/read/src/dashboard/verdict.ts'
 import { SCATTERED, appendScattered, openSite, range, withIds } from '../reading/site.ts'
@@ -115,6 +115,24 @@ it('takes a compaction for no commit of records', async (t) => {
     Array(6).fill(true)
   )
   assert.deepEqual(await tailIds(), [5, 4, 3, 2, 1, 0])
+})
+
+it('finds rows and bad records whose commits have expired', async (t) => {
+  const { site, askAnew, tailIds } = await openBoard(t, { tables: { 'db.t': plain('a.jsonl') } })
+  site.append('a.jsonl', [...withIds(0, 30), { id: 'bad' }])
+  await site.tier()
+  for (const name of ['db.t', 'db.t_errors']) {
+    const table = await site.table(name)
+    const { commitUser, properties, id } = (await table.snapshots.latest())!
+    await commit(table, commitUser, async () => ({ kind: 'COMPACT', entries: [], properties }))
+    site.expireBefore(id + 1, name)
+  }
+  assert.equal((await tailIds())[0], 29)
+  const { rows } = (await askAnew('/db.t_errors/tail')).sample.value
+  assert.deepEqual(
+    rows.map(({ cells }) => cells[4]),
+    ['{"id":"bad"}']
+  )
 })
 
 it("keeps other tables out of a token's sight, and the metrics for one that is granted all", async (t) => {

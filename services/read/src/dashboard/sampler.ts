@@ -1,5 +1,5 @@
 // The newest rows of a table. Each look skips to the end of the log, so its cost does not grow with the throughput.
-import { type Field, formatType } from '@inlet/paimon'
+import { type Field, type Runtime, formatType, isKeyed } from '@inlet/paimon'
 import { snapshotRange } from '@inlet/paimon/query'
 import { type State, resumeOffset } from '@inlet/progress'
 import pLimit from 'p-limit'
@@ -20,6 +20,10 @@ import type { Cell, Sample } from './page/wire.ts'
 const ROWS = 25
 const BLOBS_AT_ONCE = 4
 const PATIENCE_MS = 20_000
+/** Rows are read anew this often, since compaction and retention move their blobs. */
+const RENEW_EVERY_MS = 10 * 60_000
+/** How far a table is searched for rows when its recent commits hold none. */
+const MAX_SEARCHED_ROWS = 100_000
 const UNKNOWN_BLOB = { type: null, size: null }
 
 type Rows = Extract<ReadEvent, { kind: 'rows' }>
@@ -38,7 +42,7 @@ interface Row {
 }
 
 interface Look {
-  /** Differs once rows from before would mislead: after a reset, a rollback or a new schema. */
+  /** Differs once rows from before could mislead, as after a reset, a rollback or a new schema. */
   era: string
   snapshot: number
   /** Unset if the log was not read. */
@@ -51,6 +55,7 @@ export interface SamplerOptions {
   reader: Reader
   links: BlobLinks
   signal: AbortSignal
+  runtime: Runtime
   explain: (error: unknown) => string
 }
 
@@ -70,7 +75,7 @@ export class Sampler {
     let warning: string | null = null
     const look = await this.#look(open).catch((error: unknown) => {
       if (!open.tail) throw error
-      warning = explain(error)
+      warning = `Only tiered rows are shown, since the log cannot be read: ${explain(error)}`
       return this.#look({ ...open, tail: undefined })
     })
     this.#last = look
@@ -94,7 +99,8 @@ export class Sampler {
     const state = history.findLast((entry) => entry.state)?.state
     const log = await tail?.describe()
     const ends = log?.buckets.map(({ lastStable }) => lastStable)
-    const era = JSON.stringify([lineage, table.schema.id, state?.epoch.id, log?.sourceId])
+    const period = Math.floor(this.#options.runtime.now() / RENEW_EVERY_MS)
+    const era = JSON.stringify([period, lineage, table.schema.id, state?.epoch.id, log?.sourceId])
     const last = this.#last?.era === era ? this.#last : undefined
     if (last?.snapshot === latestId && String(last.ends) === String(ends)) return last
 
@@ -112,11 +118,21 @@ export class Sampler {
     }
     const isBlob = new Set(table.schema.fields.filter(({ type }) => type.kind === 'BLOB').map(({ name }) => name))
     const shape = { isBlob, isSorted: hasSystemColumns(table) }
-    const read = await this.#read(tail ? this.#name : `${this.#name}$lake`, from, offsets, shape, last?.rows ?? [])
+    const lake = `${this.#name}$lake`
+    let read = await this.#read(tail ? this.#name : lake, from, offsets, shape, last?.rows ?? [])
+    // Every commit that added rows may have expired. A keyed table's changes have then gone with them.
+    if (!last && read.rows.length === 0 && from.snapshot > 0 && !isKeyed(table.schema))
+      read = await this.#read(
+        lake,
+        undefined,
+        tiered?.map((end) => Math.max(0, end - ROWS)),
+        shape,
+        []
+      )
     return { era, snapshot: latestId, ends, ...read }
   }
 
-  async #read(name: string, from: Position, offsets: number[] | undefined, shape: Shape, known: Row[]) {
+  async #read(name: string, from: Position | undefined, offsets: number[] | undefined, shape: Shape, known: Row[]) {
     const { reader } = this.#options
     const signal = AbortSignal.any([this.#options.signal, AbortSignal.timeout(PATIENCE_MS)])
     const blobs: HeldBlob[] = []
@@ -125,7 +141,10 @@ export class Sampler {
       const facts = 'record' in address ? await factsOf(bytes).catch(() => UNKNOWN_BLOB) : undefined
       return String(blobs.push({ address, facts }) - 1)
     }
-    const options = { 'scan.offsets': offsets?.map((offset, bucket): [number, number] => [bucket, offset]) }
+    const options = {
+      'scan.offsets': offsets?.map((offset, bucket): [number, number] => [bucket, offset]),
+      limit: from ? undefined : MAX_SEARCHED_ROWS
+    }
     const read = await reader.read(name, options, { signal, nameBlob, from })
     let { fields } = read
     let rows = known

@@ -72,7 +72,7 @@ export class LiveRows {
     if (!sample || this.#isPaused || this.#isPlaying) return
     if ('error' in sample) return show(this.#notice, failure(sample.error))
     const { rows, warning } = sample.value
-    const warned = warning !== null && note(`Only tiered rows are shown, since the log cannot be read: ${warning}`)
+    const warned = warning !== null && note(warning)
     show(this.#notice, warned, rows.length === 0 && note(this.#options.whenEmpty))
     this.#hideRows(rows.length === 0)
     this.#draw(sample.value)
