@@ -150,8 +150,6 @@ export class Entry {
 }
 
 interface BlockOptions {
-  /** Keys of features that are not built yet. To lift one, move it to the known keys. */
-  notYet?: readonly string[]
   /** A stray key here may be a piece of a secret, so only a near miss of a known key is shown. */
   holdsSecrets?: true
   ignore?: RegExp
@@ -163,17 +161,13 @@ export class Block<Key extends string> {
   /** Keys that have been suggested for a typo, and so need no second problem for being missing. */
   readonly #suggested = new Set<string>()
 
-  constructor(entry: Entry, keys: readonly Key[], { notYet = [], holdsSecrets, ignore }: BlockOptions) {
+  constructor(entry: Entry, keys: readonly Key[], { holdsSecrets, ignore }: BlockOptions) {
     this.#entry = entry
     this.#members = entry.members()
     for (const [key, member] of this.#members ?? []) {
       if (keys.includes(key as Key) || ignore?.test(key)) continue
-      if (notYet.includes(key)) {
-        member.report('not supported yet')
-        continue
-      }
       const spelling = key.replace(/(?<=[a-z])(?=[A-Z])|_/g, '-').toLowerCase()
-      const nearest = closest(spelling, [...keys, ...notYet])
+      const nearest = closest(spelling, keys)
       const isNear = distance(spelling, nearest) <= 3
       if (isNear) this.#suggested.add(nearest)
       const shown = /^[\p{L}\p{M}\p{N}_. -]+$/u.test(key) && (isNear || !(holdsSecrets || member.isBlank))

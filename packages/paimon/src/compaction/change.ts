@@ -6,6 +6,7 @@ import { holdsVectors } from '../read/deletions.ts'
 import { readIndexManifest, writeIndexManifest } from '../read/index-manifest.ts'
 import { liveFiles } from '../read/plan.ts'
 import type { Change } from '../write/commit.ts'
+import { hasRowsChanged } from './append/conflicts.ts'
 import { bucketStates, haveSameNames, stillApplies } from './keyed/conflicts.ts'
 import type { Compaction } from './task.ts'
 
@@ -15,20 +16,19 @@ export async function compactionChange(
   parent: Snapshot,
   compactions: readonly Compaction[]
 ): Promise<{ change: Change | undefined; taken: Compaction[] }> {
-  const hasKey = compactions.some(({ keyed }) => keyed)
-  const [files, index] = await Promise.all([liveFiles(table, parent), hasKey ? readIndexManifest(table, parent) : []])
+  const [files, index] = await Promise.all([liveFiles(table, parent), readIndexManifest(table, parent)])
   const live = new Set(files.map(entryIdentity))
-  const buckets = bucketStates(hasKey ? files : [], index)
+  const buckets = bucketStates(files, index)
   const taken: Compaction[] = []
   for (const compaction of compactions) {
     const { removed, keyed } = compaction
     if (!removed.every((entry) => live.has(entryIdentity(entry)))) continue
+    const bucket = removed.length > 0 ? buckets.get(placeKey(removed[0])) : undefined
     if (keyed) {
-      const bucket = buckets.get(placeKey(removed[0]))
       if (!bucket || !stillApplies(table, bucket, compaction, keyed)) continue
       // A second one for this bucket was not planned with this one in mind.
       buckets.delete(placeKey(removed[0]))
-    }
+    } else if (bucket && hasRowsChanged(bucket, compaction)) continue
     for (const entry of removed) live.delete(entryIdentity(entry))
     taken.push(compaction)
   }

@@ -22,7 +22,7 @@ export interface ScheduleOptions {
   upkeep: Upkeep
   runtime: Runtime
   logger: Logger
-  openJobSchedule?(job: () => Promise<void>): JobSchedule
+  openJobSchedule?: (job: () => Promise<void>) => JobSchedule
 }
 
 /** Decides when one table's upkeep runs. Tiering never waits for it. */
