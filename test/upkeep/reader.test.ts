@@ -89,6 +89,30 @@ test('a cursor of each kind resumes after a compaction', async (t) => {
   }
 })
 
+test('a cursor outlives its snapshot if only compaction has come since', async (t) => {
+  const site = await openScattered(t)
+  appendScattered(site, 90, 120)
+  const changes = { 'scan.snapshot-id': 1, follow: true }
+  const reads = [
+    [LAKE, {}, 40],
+    [LAKE, {}, undefined],
+    [LAKE, { 'scan.order': 'log' }, 40],
+    [LAKE, changes, 91],
+    ['db.t', {}, 40],
+    ['db.t', { 'scan.order': 'log' }, 100]
+  ]
+  const firsts = await Promise.all(reads.map(([name, options, limit]) => pageOf(site, name, { ...options, limit })))
+  const midCommit = await pageOf(site, LAKE, { ...changes, limit: 70 })
+  await keepUp(site, { expires: true })
+  await site.tier()
+  for (const [index, [name, options]] of reads.entries()) {
+    const { ids, cursor } = firsts[index]
+    const rest = await site.ids(name, { ...options, cursor, limit: options.follow && 30 })
+    assert.deepEqual(sorted([...ids, ...rest]), range(-1, 120), JSON.stringify(reads[index]))
+  }
+  await assert.rejects(site.ids(LAKE, { ...changes, cursor: midCommit.cursor }), { code: 'POSITION_EXPIRED' })
+})
+
 /** Reads one batch, lets `meanwhile` happen, and reads on. */
 async function readAround(t, site, options, meanwhile: () => Promise<unknown>) {
   const reader = new Reader(site.warehouse)

@@ -19,6 +19,7 @@ import { type Position, digest, formatCursor, invalidCursor, parseCursor, tableD
 import { invalidOption } from './errors.ts'
 import type { ReadOptions } from './options.ts'
 import { CURSOR_COLUMN, chooseFields } from './read-events.ts'
+import { carriedOver } from './scan/carry-over.ts'
 import { firstLoggedLevel } from './scan/keyed-plan.ts'
 import type { Lake } from './scan/lake.ts'
 import { Scan, type ScanPlan } from './scan/scan.ts'
@@ -192,8 +193,9 @@ async function startOf(
         `${consumer ? `of consumer ${id} ` : ''}belongs to another read. These must stay the same: ${same}`
       )
     }
-    await assertReachable(watch, cursor.position)
-    return { position: cursor.position, isResumed: true }
+    const position = await carriedOver(watch, cursor.position)
+    await assertReachable(watch, position)
+    return { position, isResumed: true }
   }
 
   const first = consumer
