@@ -125,8 +125,10 @@ test("the docs' configs are valid", () => {
   let checked = 0
   for (const page of pages) {
     for (const code of codeBlocks(page, 'yaml')) {
-      const shown = parse(code, { merge: true })
-      // A block may be an excerpt, or another program's file, such as Helm's values or Prometheus's rules.
+      const file = parse(code, { merge: true })
+      // Helm's values hold the config in two parts.
+      const shown = file.config ? { ...file.config, tables: parse(file.tables ?? '', { merge: true }) } : file
+      // A block may be an excerpt, or another program's file.
       const keys = Object.keys(shown)
       const isTables = keys.every((key) => shown[key]?.source)
       if (!isTables && !keys.some((key) => key in schema.properties)) continue
