@@ -23,15 +23,15 @@ const COUNTRIES = ['US', 'DE', 'JP', 'BR', 'IN', 'FR', 'GB', 'NG', 'KR', 'MX', '
 const ACTIONS = ['view', 'view', 'view', 'click', 'click', 'cart', 'buy']
 const START = Date.UTC(2020, 0, 1)
 
-/** Writes JSON Lines. With `days`, each record falls on any one of that many days; without, time runs on. */
-export async function writeClickstream(file: string, count: number, days?: number): Promise<void> {
+/** With `days`, each record falls on any one of that many days; without, time runs on. */
+export function clicks(days?: number) {
   const random = seededRandom(1)
   const below = (limit: number) => Math.floor(random() * limit)
   const hex = () =>
     below(2 ** 32)
       .toString(16)
       .padStart(8, '0')
-  const record = (index: number) => ({
+  return (index: number) => ({
     event_id: 1e9 + index,
     user_id: below(1e7),
     session: hex() + hex(),
@@ -43,12 +43,17 @@ export async function writeClickstream(file: string, count: number, days?: numbe
     mobile: random() < 0.6,
     ts: new Date(START + (days ? below(days * 86_400_000) : index * 3 + below(1000))).toISOString()
   })
+}
 
+export function writeClickstream(file: string, count: number, days?: number): Promise<void> {
+  const click = clicks(days)
+  return writeLines(file, count, (index) => JSON.stringify(click(index)))
+}
+
+export async function writeLines(file: string, count: number, lineAt: (index: number) => string): Promise<void> {
   await pipeline(function* () {
-    for (let start = 0; start < count; start += 10_000) {
-      const lines = Array.from({ length: Math.min(10_000, count - start) }, (_, index) =>
-        JSON.stringify(record(start + index))
-      )
+    for (let start = 0; start < count; start += 1000) {
+      const lines = Array.from({ length: Math.min(1000, count - start) }, (_, index) => lineAt(start + index))
       yield `${lines.join('\n')}\n`
     }
   }, createWriteStream(file))
