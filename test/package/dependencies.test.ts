@@ -12,9 +12,7 @@ test("the root lists the workspaces' dependencies, at the locked versions", () =
 })
 
 test('each workspace is tested with the versions that an install gives it', () => {
-  // The services still ask for p-limit 6. The tests of the packed files run them on the root's.
-  const clashes = neededDependencies(root).clashes.filter((clash) => !clash.includes(' has p-limit@6.'))
-  assert.deepEqual(clashes, [])
+  assert.deepEqual(neededDependencies(root).clashes, [])
 })
 
 test('the workspaces have the version that `inlet --version` should print', () => {

@@ -1,5 +1,5 @@
+import { createRequire } from 'node:module'
 import { type Logger, pino } from 'pino'
-import { prettyFactory } from 'pino-pretty'
 import { terminal } from './terminal.ts'
 import { UsageError } from './usage-error.ts'
 
@@ -26,6 +26,8 @@ function setting(variable: string, choices: readonly string[]): string | undefin
 }
 
 function textFormat(): (line: string) => string {
+  // Loaded only for a terminal.
+  const { prettyFactory } = createRequire(import.meta.url)('pino-pretty') as typeof import('pino-pretty')
   return prettyFactory({
     colorize: process.stderr.isTTY === true && process.stderr.hasColors(),
     translateTime: 'SYS:HH:MM:ss',

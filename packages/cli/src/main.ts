@@ -1,6 +1,4 @@
 #!/usr/bin/env node
-import { ConfigError } from '@inlet/config'
-import { messageOf } from '@inlet/paimon/schema'
 import { CommanderError } from 'commander'
 import { program } from './program.ts'
 import { UsageError } from './usage-error.ts'
@@ -14,6 +12,11 @@ try {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE
   } else {
+    // Loaded late, so that --help is quick.
+    const [{ ConfigError }, { messageOf }] = await Promise.all([
+      import('@inlet/config'),
+      import('@inlet/paimon/schema')
+    ])
     console.error(error instanceof ConfigError ? error.message : `error: ${messageOf(error)}`)
     process.exitCode = error instanceof ConfigError || error instanceof UsageError ? EXIT_USAGE : EXIT_FAILURE
   }

@@ -1,7 +1,7 @@
 // A keyed table's packed runs start with two more columns: each row's sequence origin, and its kind. A thread knows
 // only the records of its own task, so the origins that it packs are raised once those before them are known.
 import type { Records } from '@inlet/log/records'
-import { arrowField, changeFields, makeColumn } from '@inlet/paimon'
+import { arrowField, changeFields, makeColumn } from '@inlet/paimon/encode'
 import { sequenceOrigins } from '@inlet/progress/sequences'
 import type { Data } from 'apache-arrow'
 import { RUN_HEADER_BYTES } from './pack.ts'

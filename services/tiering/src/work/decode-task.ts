@@ -1,6 +1,6 @@
 import { type BadRecord, millisReader, systemColumns } from '@inlet/decode'
 import { type Records, openPayload } from '@inlet/log/records'
-import { type Field, type Route, release } from '@inlet/paimon'
+import { type Field, type Route, release } from '@inlet/paimon/encode'
 import type { Data } from 'apache-arrow'
 import { changeColumns } from './changes.ts'
 import { type Tools, withTools } from './decode-tools.ts'

@@ -1,7 +1,7 @@
 // What a thread keeps from one of a table's tasks to the next.
 import { type Decoder, type WriterSchema, createDecoder } from '@inlet/decode'
 import { GrowthFinder } from '@inlet/decode/infer'
-import { Router } from '@inlet/paimon'
+import { Router } from '@inlet/paimon/encode'
 import type { DecodePlan, RecordsTask } from './tasks.ts'
 
 export interface Tools {

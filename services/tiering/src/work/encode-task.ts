@@ -9,7 +9,7 @@ import {
   encodeRun,
   makeBatch,
   release
-} from '@inlet/paimon'
+} from '@inlet/paimon/encode'
 import { sequenceNumbers } from '@inlet/progress/sequences'
 import type { RecordBatch } from 'apache-arrow'
 import type { EncodeTask, SortTask } from './tasks.ts'

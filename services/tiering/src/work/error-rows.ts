@@ -1,6 +1,6 @@
 import { type BadRecord, systemColumns } from '@inlet/decode'
 import { type Records, readHeaders } from '@inlet/log/records'
-import { type Datum, type Field, arrowField, buildColumn, makeColumn, parseType } from '@inlet/paimon'
+import { type Datum, type Field, arrowField, buildColumn, makeColumn, parseType } from '@inlet/paimon/encode'
 import type { Data, DataType } from 'apache-arrow'
 
 const [TEXT, BYTES, INT] = ['STRING', 'BYTES', 'INT'].map(parseType)

@@ -1,13 +1,15 @@
 import type { Records } from '@inlet/log/records'
-import { type Route, bufferOf, datumReader } from '@inlet/paimon'
 import {
+  type Route,
+  bufferOf,
+  datumReader,
   FRAME_BYTES,
   NULL_ENTRY,
   PAYLOAD_OFFSET,
   frameEntry,
   parseDescriptor,
   startsAsDescriptor
-} from '@inlet/paimon/blobs'
+} from '@inlet/paimon/encode'
 import type { Data } from 'apache-arrow'
 import { type DecodePlan, type PackedBlobs, REFERENCE, type Reference } from './tasks.ts'
 

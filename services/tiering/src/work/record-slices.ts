@@ -1,5 +1,5 @@
 import type { Records } from '@inlet/log/records'
-import { bufferOf } from '@inlet/paimon'
+import { bufferOf } from '@inlet/paimon/encode'
 
 /** Records that outlive the thread's scratch memory, and can go to another thread. */
 export function copyRecords(records: Records): Records {

@@ -1,4 +1,4 @@
-import { makeBatch, makeColumn } from '@inlet/paimon'
+import { makeBatch, makeColumn } from '@inlet/paimon/encode'
 import { type Data, DataType, type RecordBatch, type Schema } from 'apache-arrow'
 import { RUN_HEADER_BYTES, copyBytes, hasElements, hasVaryingSize, padded, valueWidth } from './pack.ts'
 

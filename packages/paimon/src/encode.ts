@@ -1,0 +1,12 @@
+// What turns columns into the bytes of files. It loads no catalog, manifest or reader, so a thread starts quickly on it.
+export { FRAME_BYTES, NULL_ENTRY, PAYLOAD_OFFSET, frameEntry } from './blob/blob-file.ts'
+export { parseDescriptor, startsAsDescriptor } from './blob/descriptor.ts'
+export { type KeyedEncoding, type SortedRun, changeFields, encodeRun } from './keyed/encode-run.ts'
+export { type Encoding, type RowGroup, encodeRowGroup } from './parquet/encode/row-group.ts'
+export { buildColumn, makeBatch, makeColumn } from './read/columns.ts'
+export { release } from './release.ts'
+export { type Datum, bufferOf, datumReader } from './rows/datum.ts'
+export { arrowField, arrowSchema } from './schema/arrow-types.ts'
+export { parseType } from './schema/parse-type.ts'
+export type { Field } from './schema/types.ts'
+export { type Route, Router } from './write/route.ts'
