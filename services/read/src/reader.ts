@@ -5,7 +5,7 @@ import { sliceRows } from '@inlet/paimon/query'
 import { type BlobAddress, type OpenBlob, blobAt, blobOfRow } from './blobs/find.ts'
 import { type BlobNamer, Presenter } from './blobs/present.ts'
 import { ROW_KIND_FIELD, withRowKinds } from './changelog.ts'
-import { acknowledge, checkConsumerId, forgetConsumer } from './consumers.ts'
+import { acknowledge, checkConsumerId, forgetConsumer, keepConsumerFresh } from './consumers.ts'
 import type { FileCounter } from './counted-selection.ts'
 import type { Position } from './cursor.ts'
 import { describeTable } from './describe-table.ts'
@@ -19,6 +19,7 @@ import { Lake } from './scan/lake.ts'
 import { restWhenStalled } from './scan/resting.ts'
 import { SchemaMoved } from './scan/scan.ts'
 import type { Step } from './scan/step.ts'
+import { atTag } from './scan/tag-watch.ts'
 import { openSystemRead } from './system-read.ts'
 import { type TableRead, prepareRead } from './table-read.ts'
 import { type OpenTable, Tables, type Warehouse } from './tables.ts'
@@ -70,7 +71,7 @@ export class Reader {
 
   async read(text: string, options: ReadOptions, context: ReadContext): Promise<Read> {
     const name = parseReadName(text)
-    const open = await this.#tables.open(name.table)
+    const open = await atTag(await this.#tables.open(name.table), options['scan.tag-name'])
     if (name.system) return openSystemRead(open.watch, name.system, options)
 
     const read = await this.#prepare(open, name.isLakeOnly, options, context, context.from)
@@ -84,7 +85,7 @@ export class Reader {
   async explain(text: string, options: ReadOptions): Promise<Explanation> {
     const name = parseReadName(text)
     if (name.system) throw invalidOption('explain does not apply to a system table')
-    const open = await this.#tables.open(name.table)
+    const open = await atTag(await this.#tables.open(name.table), options['scan.tag-name'])
     const read = await this.#prepare(open, name.isLakeOnly, options, { signal: new AbortController().signal })
     return explain(open.watch.table, read.scan, read.start, read.readsLog)
   }
@@ -156,6 +157,9 @@ export class Reader {
     const { cursorAt } = read
     let { presenter, fields, start: position } = read
     let left = options.limit ?? Infinity
+    const ended = new AbortController()
+    if (options.follow && options['consumer-id'] !== undefined)
+      void keepConsumerFresh(watch, options['consumer-id'], ended.signal)
     try {
       for await (const step of left > 0 ? steps : []) {
         if ('scan' in step) {
@@ -185,6 +189,7 @@ export class Reader {
         if ((left -= given) === 0) break
       }
     } finally {
+      ended.abort()
       pace?.leave()
     }
     yield { kind: 'end', cursor: cursorAt(position) }
