@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { checkingCommands } from './definitions/checking.ts'
+import { declareCommand } from './definitions/command-set.ts'
 import { initCommands } from './definitions/init.ts'
 import { readingCommands } from './definitions/reading.ts'
 import { tagCommands } from './definitions/tags.ts'
@@ -18,8 +19,7 @@ export function program(): Command {
     .option('-c, --config <file>', 'the configuration file', 'inlet.yaml')
     .configureHelp({ showGlobalOptions: true })
     .exitOverride()
-  const command = (usage: string, description: string, example: string) =>
-    inlet.command(usage).description(description).addHelpText('after', `\nExample:\n  ${example}`)
+  const command = declareCommand.bind(undefined, inlet)
   const configFile = () => inlet.opts<CommonFlags>().config
 
   for (const declare of [initCommands, tieringCommands, readingCommands, checkingCommands, tagCommands])

@@ -5,3 +5,7 @@ export type CommandSet = (
   command: (usage: string, description: string, example: string) => Command,
   configFile: () => string
 ) => void
+
+export function declareCommand(parent: Command, usage: string, description: string, example: string): Command {
+  return parent.command(usage).description(description).addHelpText('after', `\nExample:\n  ${example}`)
+}

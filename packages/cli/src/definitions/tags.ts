@@ -1,5 +1,5 @@
 import type { CreateTagFlags } from '../commands/tag.ts'
-import type { CommandSet } from './command-set.ts'
+import { type CommandSet, declareCommand } from './command-set.ts'
 
 const load = () => import('../commands/tag.ts')
 
@@ -10,27 +10,30 @@ export const tagCommands: CommandSet = (command, configFile) => {
     'inlet tag create shop.orders year-end --time-retained 400d'
   )
 
-  tag
-    .command('create <table> <name>')
-    .description('Tag a snapshot. Read it with -o scan.tag-name=NAME.')
+  declareCommand(
+    tag,
+    'create <table> <name>',
+    'Tag a snapshot. Read it with -o scan.tag-name=NAME.',
+    'inlet tag create shop.orders year-end'
+  )
     .option('--snapshot <id>', 'the snapshot to tag (default: the newest)')
     .option('--time-retained <duration>', 'delete the tag after this long, as in 30d')
     .action(async (table: string, name: string, flags: CreateTagFlags) => {
       await (await load()).createTagCommand(configFile(), table, name, flags)
     })
 
-  tag
-    .command('list <table>')
-    .description("Show a table's tags.")
+  declareCommand(tag, 'list <table>', "Show a table's tags.", 'inlet tag list shop.orders')
     .option('--json', 'print one JSON array')
     .action(async (table: string, flags: { json?: boolean }) => {
       await (await load()).listTagsCommand(configFile(), table, flags)
     })
 
-  tag
-    .command('delete <table> <name>')
-    .description('Delete a tag. The next clean-up removes the files that only it kept.')
-    .action(async (table: string, name: string) => {
-      await (await load()).deleteTagCommand(configFile(), table, name)
-    })
+  declareCommand(
+    tag,
+    'delete <table> <name>',
+    'Delete a tag. The next clean-up removes the files that only it kept.',
+    'inlet tag delete shop.orders year-end'
+  ).action(async (table: string, name: string) => {
+    await (await load()).deleteTagCommand(configFile(), table, name)
+  })
 }
