@@ -15,13 +15,17 @@ export function systemColumns(fields: readonly Field[], bucket: number, records:
 }
 
 function int64s(values: Float64Array, indexes: Int32Array): BigInt64Array {
-  const words = new Int32Array(indexes.length * 2)
+  const longs = new BigInt64Array(indexes.length)
+  fillWords(new Int32Array(longs.buffer), values, indexes)
+  return longs
+}
+
+function fillWords(words: Int32Array, values: Float64Array, indexes: Int32Array): void {
   for (let row = 0; row < indexes.length; row++) {
     const high = Math.floor(values[indexes[row]] / TWO_TO_32)
     words[2 * row] = values[indexes[row]] - high * TWO_TO_32
     words[2 * row + 1] = high
   }
-  return new BigInt64Array(words.buffer)
 }
 
 /** Reads a timestamp column as epoch milliseconds, rounded down. */

@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs'
-import { crc32 } from '@node-rs/crc32'
+import { crc32 } from '../crc.ts'
 import { BLOCK_BYTES, type SourceFile } from './source-file.ts'
 
 const TAIL_BYTES = 4096

@@ -1,4 +1,4 @@
-import { crc32c } from '@node-rs/crc32'
+import { crc32c } from '../crc.ts'
 import { LogError } from '../errors.ts'
 import type { Chunk } from '../log.ts'
 import {

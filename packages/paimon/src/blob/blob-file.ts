@@ -3,7 +3,7 @@
 //   index:  per row, its entry's length less that of the row before, as a zigzag varint
 //   footer: the index's size as i32, the version byte
 // Several times as fast as zlib's.
-import { crc32 } from '@node-rs/crc32'
+import { crc32 } from '../native.ts'
 import type { ByteRange } from '@inlet/storage'
 import { bufferOf } from '../rows/datum.ts'
 

@@ -1,5 +1,5 @@
 // Reads the bytes that a descriptor names, wherever they are, and never gives fewer without failing.
-import { crc32 } from '@node-rs/crc32'
+import { crc32 } from '../native.ts'
 import { type Download, type OpenRange, showUri } from '@inlet/storage'
 import { FRAME_BYTES, PAYLOAD_OFFSET, TRAILER_BYTES, entryTrailer } from './blob-file.ts'
 import type { BlobDescriptor } from './descriptor.ts'

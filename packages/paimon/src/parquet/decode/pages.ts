@@ -1,7 +1,6 @@
 // A column chunk is a run of pages, each a Thrift header and a body. The first may be a dictionary.
 import { crc32 } from 'node:zlib'
-import { Decoder } from '@toondepauw/node-zstd'
-import { uncompress } from 'snappy'
+import { snappy, zstd } from '../../native.ts'
 import { bufferOf } from '../../rows/datum.ts'
 import { DATA, DATA_V2, ENCODING, HEADER, PAGE_TYPE } from '../page-header.ts'
 import type { Struct } from '../thrift.ts'
@@ -35,7 +34,7 @@ export interface Page {
 }
 
 const FALSE_AND_TRUE: Values = { bytes: Uint8Array.of(0b10), count: 2 }
-const zstd = new Decoder()
+const zstdDecoder = new (zstd().Decoder)()
 
 export async function decodeDictionary(format: ColumnFormat, header: Struct, body: Uint8Array): Promise<Values> {
   checkCrc(header, body)
@@ -116,8 +115,9 @@ function checkCrc(header: Struct, body: Uint8Array): void {
 async function decompress(codec: number, stored: Uint8Array, size: number): Promise<Uint8Array> {
   const input = bufferOf(stored)
   let bytes = input
-  if (codec === CODEC.snappy) bytes = (await uncompress(input, { asBuffer: true })) as Buffer
-  if (codec === CODEC.zstd) bytes = size < SMALL_PAGE_BYTES ? zstd.decodeSync(input) : await zstd.decode(input)
+  if (codec === CODEC.snappy) bytes = (await snappy().uncompress(input, { asBuffer: true })) as Buffer
+  if (codec === CODEC.zstd)
+    bytes = size < SMALL_PAGE_BYTES ? zstdDecoder.decodeSync(input) : await zstdDecoder.decode(input)
   if (bytes.length !== size) throw new Error(`a page has ${bytes.length} bytes where its header says ${size}`)
   return plainView(bytes)
 }

@@ -1,4 +1,5 @@
 import { gzipSync } from 'node:zlib'
+import { lz4, snappy, zstd } from '../../native.ts'
 import type { WriteOptions } from '../../schema/write-options.ts'
 
 export interface Codec {
@@ -25,17 +26,17 @@ async function load({ compression, zstdLevel }: Choice): Promise<Codec> {
     case 'none':
       return { id: 0, compress: (page) => Buffer.from(page) }
     case 'snappy': {
-      const { compressSync } = await import('snappy')
+      const { compressSync } = snappy()
       return { id: 1, compress: (page) => compressSync(page) }
     }
     case 'gzip':
       return { id: 2, compress: (page) => gzipSync(page) }
     case 'zstd': {
-      const encoder = new (await import('@toondepauw/node-zstd')).Encoder(zstdLevel)
+      const encoder = new (zstd().Encoder)(zstdLevel)
       return { id: 6, compress: (page) => encoder.encodeSync(page) }
     }
     case 'lz4': {
-      const { compressSync } = await import('lz4-napi')
+      const { compressSync } = lz4()
       // LZ4_RAW is the block alone, without the length that this library puts in front.
       return { id: 7, compress: (page) => compressSync(page).subarray(4) }
     }

@@ -106,11 +106,16 @@ function* pagesOf({ count: slots, definitions, repetitions, maxDefinition }: Lea
   for (let start = 0, firstValue = 0; start < slots;) {
     let end = Math.min(start + step, slots)
     while (end < slots && (repetitions?.[end] ?? 0) > 0) end++
-    let endValue = firstValue + end - start
-    if (definitions) for (let slot = start; slot < end; slot++) if (definitions[slot] < maxDefinition) endValue--
+    const endValue = firstValue + (definitions ? countOf(maxDefinition, definitions.subarray(start, end)) : end - start)
     yield { start, end, firstValue, endValue }
     ;[start, firstValue] = [end, endValue]
   }
+}
+
+function countOf(level: number, levels: Uint8Array): number {
+  let count = 0
+  for (let slot = 0; slot < levels.length; slot++) count += Number(levels[slot] === level)
+  return count
 }
 
 /** No reader prunes by the values inside a list or a map. */

@@ -44,48 +44,60 @@ function* descend(path: string[], type: DataType, column: Data, above: Slots): G
   } else yield { ...slots, path, type, column }
 }
 
+const ALL_VALID = new Uint8Array()
+
 function withoutNulls(slots: Slots, column: Data): Slots {
   const { count, rows, maxDefinition: reached, definitions: before } = slots
   if (column.nullCount === 0 && !before) return { ...slots, maxDefinition: reached + 1 }
 
-  const validity = column.nullCount > 0 ? column.nullBitmap : undefined
   const definitions = borrow(Uint8Array, count)
   if (before) definitions.set(before)
   else definitions.fill(reached)
+  const validity = column.nullCount > 0 ? column.nullBitmap : ALL_VALID
   const kept = borrow(Int32Array, rows.length)
-  let keptCount = 0
-  for (let slot = 0, at = 0; slot < count; slot++) {
-    if (definitions[slot] !== reached) continue
-    const bit = column.offset + rows[at++]
-    if (validity && ((validity[bit >> 3] >> (bit & 7)) & 1) === 0) continue
-    definitions[slot]++
-    kept[keptCount++] = rows[at - 1]
-  }
+  const keptCount = keepValid(rows, validity, column.offset, reached, definitions, kept)
   return { ...slots, rows: kept.subarray(0, keptCount), maxDefinition: reached + 1, definitions }
+}
+
+/** Raises the definition of each slot that has a value, and lists those rows. An empty `validity` means that all do. */
+function keepValid(
+  rows: Int32Array,
+  validity: Uint8Array,
+  firstBit: number,
+  reached: number,
+  definitions: Uint8Array,
+  kept: Int32Array
+): number {
+  let count = 0
+  for (let slot = 0, at = 0; slot < definitions.length; slot++) {
+    if (definitions[slot] !== reached) continue
+    const bit = firstBit + rows[at]
+    const isValid = validity.length === 0 ? 1 : (validity[bit >> 3] >> (bit & 7)) & 1
+    definitions[slot] += isValid
+    kept[count] = rows[at++]
+    count += isValid
+  }
+  return count
 }
 
 /** A slot for each element, and one for each list that is empty or missing. */
 function elementsOf(slots: Slots, column: Data): Slots {
   const { rows, maxDefinition: reached, maxRepetition } = slots
   const offsets = column.valueOffsets as Int32Array
-  let [count, elementCount] = [slots.count, 0]
-  for (let at = 0; at < rows.length; at++) {
-    const length = offsets[rows[at] + 1] - offsets[rows[at]]
-    elementCount += length
-    if (length > 1) count += length - 1
-  }
-
-  const elements = borrow(Int32Array, elementCount)
+  const elements = borrow(Int32Array, countElements(rows, offsets, 0))
+  const count = slots.count - rows.length + countElements(rows, offsets, 1)
   const definitions = borrow(Uint8Array, count).fill(reached + 1)
   const repetitions = borrow(Uint8Array, count).fill(maxRepetition + 1)
-  for (let slot = 0, at = 0, to = 0, element = 0; slot < slots.count; slot++) {
-    const definition = slots.definitions ? slots.definitions[slot] : reached
-    const start = definition === reached ? offsets[rows[at]] : 0
-    const end = definition === reached ? offsets[rows[at++] + 1] : 0
-    repetitions[to] = slots.repetitions ? slots.repetitions[slot] : 0
-    if (start === end) definitions[to++] = definition
-    for (let row = start; row < end; row++, to++) elements[element++] = row
-  }
+  spread(
+    rows,
+    offsets,
+    reached,
+    slots.definitions ?? borrow(Uint8Array, slots.count).fill(reached),
+    slots.repetitions ?? borrow(Uint8Array, slots.count).fill(0),
+    elements,
+    definitions,
+    repetitions
+  )
   return {
     count,
     rows: elements,
@@ -93,5 +105,33 @@ function elementsOf(slots: Slots, column: Data): Slots {
     maxRepetition: maxRepetition + 1,
     definitions,
     repetitions
+  }
+}
+
+/** Each list counts for at least `least`. */
+function countElements(rows: Int32Array, offsets: Int32Array, least: number): number {
+  let count = 0
+  for (let at = 0; at < rows.length; at++) count += Math.max(least, offsets[rows[at] + 1] - offsets[rows[at]])
+  return count
+}
+
+/** Lists the elements, and sets the levels where a list starts. */
+function spread(
+  rows: Int32Array,
+  offsets: Int32Array,
+  reached: number,
+  listDefinitions: Uint8Array,
+  listRepetitions: Uint8Array,
+  elements: Int32Array,
+  definitions: Uint8Array,
+  repetitions: Uint8Array
+): void {
+  for (let slot = 0, at = 0, to = 0, element = 0; slot < listDefinitions.length; slot++) {
+    const isThere = listDefinitions[slot] === reached
+    const start = isThere ? offsets[rows[at]] : 0
+    const end = isThere ? offsets[rows[at++] + 1] : 0
+    repetitions[to] = listRepetitions[slot]
+    if (start === end) definitions[to++] = listDefinitions[slot]
+    for (let row = start; row < end; row++, to++) elements[element++] = row
   }
 }
