@@ -9,19 +9,17 @@ export const PARTITIONS = 8
 export const MAX_PEAK_MIB = 600
 const duckColumns = JSON.stringify(typesFor(1))
 
-/** Tiers a backlog of clicks, and has DuckDB convert the same records. With `days`, the table has a partition for each. */
+/** Tiers a backlog of clicks, and has DuckDB convert the same records. The table has a partition for each day. */
 export async function benchBacklog(
   { kafka: { brokers }, project, records, runs: runCount }: Parameters<Suite>[0],
-  { name, days, maxCpuRatio }: { name: string; days?: number; maxCpuRatio?: number }
+  { name, days }: { name: string; days: number }
 ) {
   const [input, duckOutput] = ['input.jsonl', 'duckdb.parquet'].map((file) => join(project.directory, file))
   console.error(`${name}: producing ${records} records`)
   await writeClickstream(input, records, days)
   await tool('produce', brokers[0], name, String(PARTITIONS), input)
 
-  const table = days
-    ? { columns: { ...typesFor(0), day: { type: 'DATE', from: 'date(ts)' } }, 'partitioned-by': ['day'] }
-    : { columns: typesFor(0) }
+  const table = { columns: { ...typesFor(0), day: { type: 'DATE', from: 'date(ts)' } }, 'partitioned-by': ['day'] }
   project.configure({
     kafka: { brokers },
     tables: { 'bench.clicks': { source: { topic: name }, watermark: { column: 'ts' }, ...table } }
@@ -52,7 +50,5 @@ export async function benchBacklog(
     const stored = `${(median(of('bytes')) / 2 ** 20).toFixed(0)} MiB in ${median(of('files'))} files`
     console.log(`  ${label}: CPU ${spread(of('cpu'), 1)} s, wall ${spread(of('wall'), 1)} s${memory}, ${stored}`)
   }
-  const ratio = median(runs.map(({ inlet }) => inlet.cpu)) / median(runs.map(({ duck }) => duck.cpu))
-  if (maxCpuRatio) verdict("CPU time over DuckDB's", ratio, maxCpuRatio)
   verdict('highest peak memory in MiB', Math.max(...runs.map(({ inlet }) => inlet.peakMiB)), MAX_PEAK_MIB)
 }

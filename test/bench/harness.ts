@@ -9,13 +9,26 @@ import { pythonPath } from '../stack/toolchain.ts'
 import type { Project } from '../support/project.ts'
 
 /** What each file in `suites` exports by default. */
-export type Suite = (bench: { kafka: Kafka; project: Project; records: number; runs: number }) => Promise<void>
+export type Suite = (bench: Bench) => Promise<void>
+
+export interface Bench {
+  kafka: Kafka
+  project: Project
+  records: number
+  runs: number
+  /** Names with commas between them, for the `peers` suite. */
+  workloads?: string
+  peers?: string
+}
+
+/** Runs a command whose last line of output is JSON. */
+export async function answerOf(command: string[]) {
+  return JSON.parse((await run(command)).trim().split('\n').at(-1)!)
+}
 
 /** Runs a command of tools.py. */
-export async function tool(...args: string[]) {
-  const output = await run([pythonPath(), fileURLToPath(new URL('tools.py', import.meta.url)), ...args])
-  return JSON.parse(output.trim().split('\n').at(-1)!)
-}
+export const tool = (...args: string[]) =>
+  answerOf([pythonPath(), fileURLToPath(new URL('tools.py', import.meta.url)), ...args])
 
 export async function openTable(project: Project, name: string) {
   return (await fileCatalog(await openStore(project.warehouse)).findTable(parseTableName(name)))!
@@ -31,7 +44,11 @@ export async function listLiveFiles(project: Project, name: string): Promise<str
   return listing
 }
 
-export const median = (values: number[]) => values.toSorted((left, right) => left - right)[values.length >> 1]
+export function median(values: number[]): number {
+  const sorted = values.toSorted((left, right) => left - right)
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2
+}
+
 export const spread = (values: number[], digits: number) =>
   `${median(values).toFixed(digits)} (${Math.min(...values).toFixed(digits)} to ${Math.max(...values).toFixed(digits)})`
 

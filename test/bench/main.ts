@@ -1,4 +1,5 @@
-// `npm run bench [-- SUITE... --records N --runs N]`. docs/benchmarks.md describes the method.
+// `npm run bench [-- SUITE... --records N --runs N --workloads A,B --peers A,B]`.
+// docs/benchmarks.md describes the method.
 import { readdirSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
@@ -8,7 +9,12 @@ import { Project } from '../support/project.ts'
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { records: { type: 'string', default: '5000000' }, runs: { type: 'string', default: '3' } }
+  options: {
+    records: { type: 'string', default: '5000000' },
+    runs: { type: 'string', default: '3' },
+    workloads: { type: 'string' },
+    peers: { type: 'string' }
+  }
 })
 const known = readdirSync(new URL('suites', import.meta.url)).map((file) => file.replace(/\.ts$/, ''))
 const unknown = positionals.find((name) => !known.includes(name))
@@ -20,7 +26,7 @@ for (const name of positionals.length > 0 ? positionals : known) {
   const { default: suite } = await import(`./suites/${name}.ts`)
   const [kafka, project] = [await startKafka({ tuned: true }), new Project()]
   try {
-    await suite({ kafka, project, records: Number(values.records), runs: Number(values.runs) })
+    await suite({ ...values, kafka, project, records: Number(values.records), runs: Number(values.runs) })
   } finally {
     await Promise.all([kafka.stop(), project.remove()])
   }

@@ -1,10 +1,12 @@
 """The parts of the benchmark that are not ours. Each command prints one line of JSON."""
 
+import contextlib
 import glob
 import json
 import os
 import subprocess
 import sys
+import threading
 import time
 
 
@@ -54,13 +56,30 @@ def send(broker, topic, partitions, records_of, path):
 
 
 def measure(*command):
-    """CPU time of all threads and peak resident memory, as the kernel counted them."""
-    started = time.perf_counter()
-    _, status, usage = os.wait4(subprocess.Popen(command, stdout=sys.stderr).pid, 0)
+    """CPU time of all threads and peak resident memory, as the kernel counted them.
+
+    On Linux, `samples` has the CPU time so far for every 50 ms, each with its time in seconds since `startedAt`.
+    """
+    started_at, started = time.time(), time.perf_counter()
+    process = subprocess.Popen(command, stdout=sys.stderr)
+    samples, ended = [], threading.Event()
+
+    def sample():
+        with contextlib.suppress(OSError):
+            while not ended.wait(0.05):
+                with open(f"/proc/{process.pid}/stat") as stat:
+                    ticks = stat.read().rpartition(")")[2].split()[11:15]
+                samples.append([time.perf_counter() - started, sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")])
+
+    threading.Thread(target=sample, daemon=True).start()
+    _, status, usage = os.wait4(process.pid, 0)
+    wall = time.perf_counter() - started
+    ended.set()
     if status != 0:
         sys.exit(f"{command[0]} ended with status {status}")
     peak = usage.ru_maxrss / (1024 * 1024 if sys.platform == "darwin" else 1024)
-    return {"cpu": usage.ru_utime + usage.ru_stime, "wall": time.perf_counter() - started, "peakMiB": peak}
+    cpu = usage.ru_utime + usage.ru_stime
+    return {"cpu": cpu, "wall": wall, "peakMiB": peak, "startedAt": started_at, "samples": samples}
 
 
 def convert(source, columns, target):
