@@ -178,6 +178,19 @@ it('status says that a table stops at its next record, until a reset passes it',
   assert.equal((await checks.status()).state, 'ok')
 })
 
+it('status judges the next record by the columns that the config is about to widen and add', async (t) => {
+  const project = new Project(t)
+  const table = { source: { files: ['a.jsonl'] }, 'on-error': 'fail', 'unknown-fields': 'error' }
+  const configure = (columns: object) => project.configure({ tables: { 'db.t': { ...table, columns } } })
+  const stateWith = async (columns: object) => (await inspect(configure(columns)).status()).state
+  project.writeLines('a.jsonl', [{ n: 1 }])
+  await tier(configure({ n: 'INT' }))
+  project.writeLines('a.jsonl', [{ n: 2 ** 40, note: 'x' }], 'a')
+  assert.equal(await stateWith({ n: 'BIGINT' }), 'stopped')
+  assert.equal(await stateWith({ n: 'BIGINT', note: 'INT' }), 'stopped')
+  assert.equal(await stateWith({ n: 'BIGINT', note: 'STRING' }), 'ok')
+})
+
 it('status knows which records a table that takes columns from the data stops at', async (t) => {
   const table = { source: { files: ['a.jsonl'] }, columns: { id: 'INT' }, 'on-error': 'fail', 'unknown-fields': 'add' }
   const project = new Project(t).configure({ tables: { 'db.t': table } })

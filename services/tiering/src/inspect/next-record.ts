@@ -5,6 +5,7 @@ import { GrowthFinder } from '@inlet/decode/infer'
 import type { Log, Position } from '@inlet/log'
 import { type Records, openPayload } from '@inlet/log/records'
 import { Router, type Table } from '@inlet/paimon'
+import { evolveSchema } from '@inlet/paimon/evolution'
 import { StopError } from '../faults.ts'
 import type { StartPoint } from '../start-point.ts'
 import { learnSchemas } from './replay.ts'
@@ -65,7 +66,9 @@ async function* nextRecords(
   }
 }
 
-function recordJudge({ definition, table: { schema }, registry }: Context) {
+function recordJudge({ definition, table, registry }: Context) {
+  // A worker adds and widens its definition's columns before it takes a record.
+  const { evolved: schema } = evolveSchema(table.schema, definition.spec)
   const spec = { ...decoderSpecOf(definition, schema), unknownFields: definition.unknownFields }
   const decoder = createDecoder(spec)
   const growth = spec.unknownFields === 'add' ? new GrowthFinder(spec, schema, RESERVED_NAMES) : undefined
