@@ -1,6 +1,7 @@
 // A server and its open streams while the table's schema grows and widens.
 import assert from 'node:assert/strict'
 import { it } from 'node:test'
+import { InletClient } from '@inlet/client'
 import { loadConfig } from '@inlet/config'
 import { parseTableName, parseType } from '@inlet/paimon'
 import { Reader } from '@inlet/read'
@@ -10,6 +11,11 @@ import { collect, openSite } from './site.ts'
 const source = { files: ['a.jsonl'] }
 const own = (rows) => rows.map(({ __bucket, __offset, __timestamp, ...row }) => row)
 const tablesWith = (columns, more = {}) => ({ tables: { 'db.t': { source, columns, ...more } } })
+
+async function assertWaits({ server }) {
+  const read = new InletClient({ url: server.url, patienceMs: 0 }).rows('db.t')
+  await assert.rejects(collect(read), { code: 'UNAVAILABLE', message: /must wait for tiering/ })
+}
 
 for (const [kind, keys] of Object.entries({ append: {}, keyed: { 'primary-key': ['id'], options: { bucket: 1 } } })) {
   it(`goes on through a newer config's columns on ${kind} tables, and never guesses their values`, async (t) => {
@@ -42,7 +48,7 @@ for (const [kind, keys] of Object.entries({ append: {}, keyed: { 'primary-key': 
     assert.deepEqual(cities, [null, 'Oslo'])
 
     site.append('a.jsonl', [{ id: 3, n: 3 }])
-    await site.project.tier()
+    await site.tier(tables)
     await follower.untilRows(3)
     assert.deepEqual(plain(follower.rows), [...rows, { id: 3, n: 3, city: null }])
     assert.deepEqual(
@@ -87,6 +93,54 @@ it('waits at a record that needs the wider column of its own config', async (t) 
   await site.tier()
   await follower.untilRows(2)
   assert.deepEqual(own(follower.rows), [{ id: 1 }, { id: 2 ** 40 }])
+})
+
+for (const [type, wider, x] of [
+  ['INT', 'BIGINT', 2 ** 40],
+  ['FLOAT', 'DOUBLE', 0.123456789012]
+]) {
+  it(`waits for the ${wider} that its config file has gained while it ran`, async (t) => {
+    const site = await openSite(t, tablesWith({ x: type }))
+    site.append('a.jsonl', [{ x: 1 }])
+    await site.tier()
+    const follower = site.follow('db.t')
+    await follower.untilRows(1)
+    await until('the log is being read', () => site.seen.logReaders === 1)
+
+    const tables = await site.reconfigure(tablesWith({ x: wider }))
+    site.append('a.jsonl', [{ x }, { x: 3 }])
+    await until('the record has been decoded again', () => site.seen.logReaders > 1)
+    await assertWaits(site)
+    await site.reconfigure(tablesWith({ x: 'STRING' }))
+    await assertWaits(site)
+
+    await site.tier(tables)
+    await follower.untilRows(3)
+    assert.deepEqual(own(follower.rows), [{ x: 1 }, { x }, { x: 3 }])
+  })
+}
+
+it('stops waiting once the wider column is taken out of the config file again', async (t) => {
+  const site = await openSite(t, tablesWith({ x: 'FLOAT' }))
+  await site.tier()
+  site.append('a.jsonl', [{ x: 0.5 }])
+  assert.deepEqual(own(await site.rows('db.t')), [{ x: 0.5 }])
+  await site.reconfigure(tablesWith({ x: 'DOUBLE' }))
+  await assertWaits(site)
+  await site.reconfigure(tablesWith({ x: 'FLOAT' }))
+  assert.deepEqual(own(await site.rows('db.t')), [{ x: 0.5 }])
+})
+
+it('rounds nothing to a FLOAT that another process has widened without a commit', async (t) => {
+  const site = await openSite(t, tablesWith({ x: 'FLOAT' }))
+  site.append('a.jsonl', [{ x: 1 }])
+  await site.tier()
+  const follower = site.follow('db.t')
+  await follower.untilRows(1)
+  await site.catalog.growTable(parseTableName('db.t'), [{ id: -1, name: 'x', type: parseType('DOUBLE') }])
+  site.append('a.jsonl', [{ x: 0.123456789012 }])
+  await follower.untilRows(2)
+  assert.deepEqual(own(follower.rows), [{ x: 1 }, { x: 0.123456789012 }])
 })
 
 it("waits for the wider column that a writer's schema asks for, where a FLOAT would round", async (t) => {

@@ -36,10 +36,13 @@ export async function openSite(t, settings, serverOptions = {}) {
   const watchedStore = await openStore(config.warehouse)
   const read = watchedStore.read.bind(watchedStore)
   watchedStore.read = (path, range) => (seen.paths.push(path), read(path, range))
+  let skippedMs = 0
+  let reload = async () => config.tables
   const warehouse = {
     store: watchedStore,
-    catalog: fileCatalog(watchedStore),
+    catalog: fileCatalog(watchedStore, { ...systemRuntime, now: () => systemRuntime.now() + skippedMs }),
     definitions: config.tables,
+    reloadDefinitions: () => reload(),
     registry: config.schemaRegistry && createSchemaRegistry(config.schemaRegistry),
     openLog(definition) {
       const log = logOf(definition)
@@ -64,10 +67,17 @@ export async function openSite(t, settings, serverOptions = {}) {
     client,
     seen,
     append: (file: string, records: unknown[]) => project.writeLines(file, records, 'a'),
+    /** Changes the config file under the running server, as of a minute ago. */
+    async reconfigure(newer) {
+      const { tables } = await loadConfig(project.configure(newer).configFile)
+      reload = async () => tables
+      skippedMs += 60_000
+      return tables
+    },
     /** Commits what the logs hold. Gives the tables that stopped. */
-    tier: () =>
+    tier: (tables = config.tables) =>
       tier({
-        tables: config.tables,
+        tables,
         connect: (definition) => ({ log: logOf(definition) }),
         memoryBytes: config.tiering.memoryBytes,
         workers: (workers ??= startWorkerThreads()),

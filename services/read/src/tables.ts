@@ -7,10 +7,11 @@ import { MemoryStore, type Store } from '@inlet/storage'
 import pLimit from 'p-limit'
 import { ReadError } from './errors.ts'
 import { TableWatch } from './scan/table-watch.ts'
-import { undefinedColumns } from './tail/definition-fit.ts'
+import { supersedes, undefinedColumns } from './tail/definition-fit.ts'
 import { LogTail } from './tail/log-tail.ts'
 
 const LISTINGS_AT_ONCE = 16
+const RELOAD_EVERY_MS = 1000
 
 export interface Warehouse {
   store: Store
@@ -21,7 +22,7 @@ export interface Warehouse {
   openLog(definition: TableDefinition): Log
   /** For tables whose log holds Avro. */
   registry?: SchemaRegistry
-  /** The definitions as they are by now. Asked for when a table has a column that its own lacks. */
+  /** The definitions as they are by now. They tell of columns that another process adds and widens. */
   reloadDefinitions?: () => Promise<readonly TableDefinition[]>
   /** How much of a log one read may hold to merge it over a table with a primary key. */
   maxTailBytes?: number
@@ -41,6 +42,7 @@ export class Tables {
   readonly #open = new Map<string, OpenTable>()
   /** Stands in for the tables that tiering has yet to create, since a read creates nothing. */
   readonly #unborn = fileCatalog(new MemoryStore())
+  #reloaded: { at: number; definitions: Promise<readonly TableDefinition[] | undefined> } | undefined
 
   constructor(warehouse: Warehouse) {
     this.#warehouse = warehouse
@@ -51,8 +53,7 @@ export class Tables {
     const key = formatTableName(name)
     const found = this.#open.has(key) ? undefined : await this.#find(name)
     const table = this.#open.get(key) ?? this.#track(found as Table)
-    await table.watch.refresh()
-    await this.#renewDefinition(table)
+    await this.#refresh(table)
     return table
   }
 
@@ -83,21 +84,28 @@ export class Tables {
   }
 
   /** Without a newer definition, the reads that need one are served by the lake. */
-  async #renewDefinition({ tail, watch: { table } }: OpenTable): Promise<void> {
-    if (!tail || undefinedColumns(tail.definition, table).length === 0) return
-    const definitions = await this.#warehouse.reloadDefinitions?.().catch(() => undefined)
-    const newer = definitions?.find(({ name }) => isDeepStrictEqual(name, tail.definition.name))
-    if (!newer || !isDeepStrictEqual(newer.source, tail.definition.source)) return
-    if (undefinedColumns(newer, table).length < undefinedColumns(tail.definition, table).length) tail.definition = newer
+  async #refresh({ tail, watch }: OpenTable): Promise<void> {
+    await watch.refresh()
+    if (!tail) return
+    const { table } = watch
+    const now = table.runtime.now()
+    const reloaded = (this.#reloaded ??= { at: now, definitions: Promise.resolve(undefined) })
+    if (Math.abs(now - reloaded.at) >= RELOAD_EVERY_MS || undefinedColumns(tail.definition, table).length > 0) {
+      reloaded.at = now
+      reloaded.definitions = Promise.resolve(this.#warehouse.reloadDefinitions?.()).catch(() => undefined)
+    }
+    const newer = (await reloaded.definitions)?.find(({ name }) => isDeepStrictEqual(name, tail.definition.name))
+    if (newer && supersedes(newer, tail.definition, table)) tail.definition = newer
   }
 
   #track(table: Table): OpenTable {
     const definition = this.#definitionOf(table.name)
     const watch = new TableWatch(table, () => this.#find(table.name))
-    const open = {
+    const surroundings = { watch, registry: this.#warehouse.registry, refresh: () => this.#refresh(open) }
+    const open: OpenTable = {
       watch,
       definition,
-      tail: definition && new LogTail(definition, this.#warehouse.openLog(definition), watch, this.#warehouse.registry),
+      tail: definition && new LogTail(definition, this.#warehouse.openLog(definition), surroundings),
       isStored: () => watch.table.store === this.#warehouse.store
     }
     this.#open.set(formatTableName(table.name), open)

@@ -28,6 +28,28 @@ export function undefinedColumns({ spec, withFields }: TableDefinition, { schema
   return schema.fields.filter((field) => !named(spec.fields, field) && !isFromData(field)).map(({ name }) => name)
 }
 
+/**
+ * Whether a definition that has been read again should decode the log in place of the current one: it explains more of
+ * the table's columns, or says otherwise which are about to be added and widened.
+ */
+export function supersedes(newer: TableDefinition, current: TableDefinition, table: Table): boolean {
+  if (!isDeepStrictEqual(newer.source, current.source)) return false
+  const gained = undefinedColumns(current, table).length - undefinedColumns(newer, table).length
+  if (gained < 0 || (gained === 0 && comingColumns(newer, table) === comingColumns(current, table))) return false
+  try {
+    fitDefinition(newer, table)
+    return true
+  } catch (error) {
+    if (error instanceof ReadError) return false
+    throw error
+  }
+}
+
+function comingColumns({ spec: { fields }, withFields }: TableDefinition, table: Table): string {
+  const added = fields.filter((field) => !named(table.schema.fields, field))
+  return withFields ? '' : listOf([...added, ...widerThanStored(fields, table)])
+}
+
 /** Whether tiering will add a column before it takes another record. */
 export function addsColumns({ spec }: TableDefinition, { schema }: Table): boolean {
   return spec.fields.some((field) => !named(schema.fields, field))

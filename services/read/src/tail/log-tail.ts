@@ -23,27 +23,27 @@ export interface Subscription {
   close(): void
 }
 
+interface Surroundings {
+  watch: Pick<TableWatch, 'table'>
+  registry: SchemaRegistry | undefined
+  /** Looks for a newer schema and a newer definition. */
+  refresh: () => Promise<void>
+}
+
 /** One table's log. Readers who are near each other share a feed, and one who falls behind gets another. */
 export class LogTail {
   readonly describe: () => Promise<LogDescription>
-  /** May be replaced by a newer one with the same source. */
+  /** May be replaced by a newer one with the same source. Readers then leave the feeds of the older. */
   definition: TableDefinition
   readonly #log: Log
-  readonly #watch: Pick<TableWatch, 'table' | 'refresh'>
-  readonly #registry: SchemaRegistry | undefined
+  readonly #surroundings: Surroundings
   /** Oldest first. Readers prefer the oldest that covers them, so feeds that meet become one. */
   readonly #feeds = new Map<Feed, TableDefinition>()
 
-  constructor(
-    definition: TableDefinition,
-    log: Log,
-    watch: Pick<TableWatch, 'table' | 'refresh'>,
-    registry: SchemaRegistry | undefined
-  ) {
+  constructor(definition: TableDefinition, log: Log, surroundings: Surroundings) {
     this.definition = definition
     this.#log = log
-    this.#watch = watch
-    this.#registry = registry
+    this.#surroundings = surroundings
     this.describe = coalesce(() => log.describe())
   }
 
@@ -98,7 +98,7 @@ export class LogTail {
   async rowAt(sourceId: string, bucket: number, offset: number): Promise<RecordBatch | undefined> {
     const chunk = await this.#chunkAt(sourceId, bucket, { offset })
     if (!chunk) throw new LogError('UNAVAILABLE', `${this.#log.name} did not answer in time`)
-    const decoder = this.#decoder(this.#watch.table)
+    const decoder = this.#decoder(this.#surroundings.watch.table)
     try {
       for await (const { batch, offsets } of decoder.runsOf(chunk))
         return batch && offsets[0] === offset ? sliceRows(batch, 0, 1) : undefined
@@ -133,8 +133,9 @@ export class LogTail {
 
   #decoder(table: Table): TailDecoder {
     const definition = fitDefinition(this.definition, table)
-    const isOutdated = () => this.#watch.refresh().then(() => this.#watch.table !== table)
-    return new TailDecoder({ definition, table, registry: this.#registry, isOutdated })
+    const { watch, registry, refresh } = this.#surroundings
+    const isOutdated = () => refresh().then(() => watch.table !== table)
+    return new TailDecoder({ definition, table, registry, isOutdated })
   }
 
   async #chunkAt(sourceId: string, bucket: number, position: Position): Promise<Chunk | undefined> {

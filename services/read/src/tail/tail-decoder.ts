@@ -25,6 +25,7 @@ import { addsColumns, widerThanStored } from './definition-fit.ts'
 const TARGET_BYTES = 2 << 20
 const MAX_RECORDS = 16_384
 const CHECKS_AT_ONCE = 8
+const LOOK_FOR_DOUBLES_EVERY_MS = 1000
 
 /** All decoders of a thread share the memory that a payload is opened into. */
 const oneAtATime = pLimit(1)
@@ -57,7 +58,7 @@ export interface TailSource {
   definition: TableDefinition
   table: Table
   registry: SchemaRegistry | undefined
-  /** Looks whether the table has a newer schema. */
+  /** Looks whether the table has a newer schema. Followers drop what was decoded by an older schema or definition. */
   isOutdated: () => Promise<boolean>
 }
 
@@ -72,6 +73,7 @@ export class TailDecoder {
   readonly #router: Router
   readonly #schema: Schema
   readonly #blobs: BlobReader
+  #lookedAt = -Infinity
 
   constructor(source: TailSource) {
     const { definition, table } = source
@@ -92,6 +94,7 @@ export class TailDecoder {
       const { rows: decoded, rest }: { rows: Rows; rest?: Payload } = await this.#decode(bucket, left)
       const rows = await this.#withoutBadReferences(decoded)
       const inside = (offset: number) => ({ offset, leaderEpoch: next.leaderEpoch })
+      await this.#lookForDoubles()
       const stop = await this.#stopIn(bucket, rows)
       if (stop) {
         const before = only(rows, (row) => rows.offsets[row] < stop.offset)
@@ -106,13 +109,22 @@ export class TailDecoder {
     this.#blobs.close()
   }
 
+  /** A FLOAT rounds with no fault, so no record would prompt a look at whether it has been widened. */
+  async #lookForDoubles(): Promise<void> {
+    const { table, isOutdated } = this.#source
+    const now = table.runtime.now()
+    if (Math.abs(now - this.#lookedAt) < LOOK_FOR_DOUBLES_EVERY_MS) return
+    this.#lookedAt = now
+    if (table.schema.fields.some(({ type }) => type.kind === 'FLOAT')) await isOutdated()
+  }
+
   /** A read never comes back to a record that it has passed, so it stops at one that the table may yet take. */
   async #stopIn(bucket: number, { firstBad, firstOutgrown }: Rows) {
     const { definition, table, isOutdated } = this.#source
     const place = (offset: number) => `record at offset ${offset} of log bucket ${bucket}`
     const isBehind = firstBad && (addsColumns(definition, table) || (await isOutdated()))
-    const waiting = firstOutgrown ?? (isBehind ? firstBad : undefined)
-    if (firstBad && !waiting && definition.onError === 'fail') {
+    const waiting = isBehind ? earlier(firstOutgrown, firstBad) : firstOutgrown
+    if (firstBad && firstBad.offset < (waiting?.offset ?? Infinity) && definition.onError === 'fail') {
       const message = `bad ${place(firstBad.offset)}, and on-error is fail: ${firstBad.reason}`
       return { offset: firstBad.offset, error: new ReadError('BAD_RECORD', message) }
     }
