@@ -126,6 +126,16 @@ describe('the rule of expiry', () => {
     assert.ok(calls.length < 50 && !calls.includes('write') && !calls.includes('delete'), String(calls))
   })
 
+  it('ends although snapshots keep coming due', async () => {
+    const bench = await grown(5, { 'snapshot.num-retained.min': '1', 'snapshot.time-retained': '2min' })
+    let steps = 0
+    const table = await bench.through(async (method, path) => {
+      if (method === 'write' && path.includes('/done-') && steps++ < 5) await bench.grow(1)
+    })
+    await expire(table)
+    assert.deepEqual([steps, await bench.ids()], [1, [3, 4, 5, 6]])
+  })
+
   it('deletes a few files at a time', async () => {
     const bench = await grown(12)
     let [running, most] = [0, 0]
@@ -141,6 +151,19 @@ describe('the rule of expiry', () => {
 })
 
 describe('expiry under faults', () => {
+  it('leaves the snapshots of a table that was made again while it deleted files', async () => {
+    const bench = await grown(6)
+    const remake = async () => {
+      for (const path of await bench.paths()) if (!path.startsWith('schema/')) await bench.store.delete(bench.at(path))
+      await bench.grow(2)
+    }
+    let remade
+    await expire(await bench.through((method) => method === 'delete' && (remade ??= remake())))
+    await bench.grow(4)
+    await expire(bench.table, { keepFrom: 1 })
+    assert.equal((await bench.kept()).length, 6)
+  })
+
   it('is finished by the next after a crash at any step', async () => {
     const steps = await atEachCall(async (isDue) => {
       const bench = await grown(5)

@@ -1,9 +1,12 @@
-// What levelled compaction picks, rewrites, keeps and refuses.
+// What levelled compaction picks, rewrites, keeps and refuses, and that it holds what a map does.
 import assert from 'node:assert/strict'
 import { describe, it } from 'node:test'
-import { commit, fileCatalog, liveFiles, parseType } from '@inlet/paimon'
+import { commit, fileCatalog, liveFiles, manifestsOf, parseType } from '@inlet/paimon'
+import { compactionChange } from '@inlet/paimon/compaction'
+import { readManifest } from '../../packages/paimon/dist/manifest/manifest-files.js'
 import { vectorsOf } from '../../packages/paimon/dist/read/deletions.js'
-import { KeyedLake, VECTORS, del, put, puts } from './keyed-support.ts'
+import { seededRandom } from '../support/random.ts'
+import { KeyedLake, LaggingLog, VECTORS, del, put, puts } from './keyed-support.ts'
 
 const FULLY = { isThorough: true }
 const SETTLED = { isThorough: true, settled: 1e6 }
@@ -79,6 +82,28 @@ describe('picking', () => {
     assert.equal(await new KeyedLake(grown).compact(FULLY), 1)
     await lake.write([put(3, 1)])
     assert.deepEqual(await lake.plan(FULLY), [])
+  })
+})
+
+describe('a merge that meets trouble', () => {
+  it('leaves no file behind when it fails', async (t) => {
+    const lake = await lakeWith({ 'target-file-size': '4kb' }, puts(1, 0, 2000), puts(4000, 0, 2000))
+    const { store, directory } = lake.table
+    const before = await store.list(`${directory}/bucket-0`)
+    const write = t.mock.method(store, 'write')
+    write.mock.mockImplementationOnce(() => Promise.reject(new Error('full')), 2)
+    await assert.rejects(lake.prepare(FULLY), /full/)
+    assert.deepEqual(await store.list(`${directory}/bucket-0`), before)
+  })
+
+  it('reads only the new manifests after it has lost a race to commit', async (t) => {
+    const lake = await lakeWith({}, [put(1, 1)], [put(2, 1)], [put(3, 1)])
+    const [merges, seen] = [await lake.prepare(FULLY), new Map()]
+    await compactionChange(lake.table, await lake.head(), merges, seen)
+    await lake.write([put(4, 1)])
+    const read = t.mock.method(lake.table.store, 'read')
+    assert.deepEqual((await compactionChange(lake.table, await lake.head(), merges, seen)).taken, merges)
+    assert.equal(read.mock.calls.filter((call) => /\/manifest-(?!list)/.test(call.arguments[0])).length, 1)
   })
 })
 
@@ -207,3 +232,64 @@ describe('deletion vectors', () => {
     await lake.check()
   })
 })
+
+const SEEDS = 3
+const MODES = {
+  merged: {},
+  vectors: VECTORS,
+  'merged, by a sequence field': { 'sequence.field': 'version' },
+  'vectors, by a sequence field': { ...VECTORS, 'sequence.field': 'version', 'deletion-vectors.bitmap64': 'true' }
+}
+const SHAPES = [
+  { 'target-file-size': '300b', 'num-sorted-run.compaction-trigger': '3', 'num-levels': '5' },
+  { bucket: '2', 'num-sorted-run.compaction-trigger': '4' },
+  { 'target-file-size': '1500b', 'num-levels': '3' }
+]
+
+for (const [mode, options] of Object.entries(MODES)) {
+  it(`holds what a map does while log buckets lag and compactions race: ${mode}`, async () => {
+    const outcomes = { landed: 0, refused: 0 }
+    for (let seed = 0; seed < SEEDS; seed++) {
+      const random = seededRandom(seed + mode.length)
+      const lake = await KeyedLake.create({ ...options, ...SHAPES[seed % SHAPES.length] })
+      const log = new LaggingLog(random)
+      const ready = []
+      for (let step = 0; step < 16; step++) {
+        await lake.write(log.take())
+        const planning = {
+          settled: log.settled,
+          isThorough: random() < 0.1,
+          memoryBytes: random() < 0.3 ? 2048 : 2 ** 24
+        }
+        for (const task of await lake.plan(planning)) {
+          ready.push(await task.run())
+          if (random() < 0.1) ready.push(await task.run())
+        }
+        if (random() < 0.3) continue
+        const chosen = ready.splice(Math.floor(random() * random() * ready.length))
+        const landed = await lake.land(random() < 0.5 ? chosen : chosen.reverse())
+        outcomes.landed += landed
+        outcomes.refused += chosen.length - landed
+        await lake.check(`seed ${seed}, step ${step}`)
+      }
+
+      const last = { settled: log.settled, isThorough: true }
+      for (let plans = 0; (await lake.compact(last)) > 0; plans++) assert.ok(plans < 2, 'planning comes to an end')
+      assert.equal(await lake.land(ready), 0)
+      await lake.check(`seed ${seed}`)
+      assert.equal(new Set(await lake.levels()).size, 1)
+      await assertAddedOnce(lake)
+    }
+    assert.ok(outcomes.landed > 0 && outcomes.refused > 0)
+  })
+}
+
+async function assertAddedOnce({ table, head }: KeyedLake) {
+  const added = []
+  for (let id = (await head()).id; id > 0; id--) {
+    const delta = (await manifestsOf(table, await table.snapshots.get(id))).at(-1)
+    for (const { kind, file } of await readManifest(table, delta))
+      if (kind === 'add') added.push(`${file.name} ${file.level}`)
+  }
+  assert.equal(new Set(added).size, added.length)
+}

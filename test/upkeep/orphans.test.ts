@@ -89,6 +89,31 @@ describe('orphan clean-up', () => {
     await bench.assertExact(branched)
   })
 
+  it("keeps the files of Java's changelog whose manifest a kept snapshot still lists", async () => {
+    const bench = await openBench(KEEP_TWO)
+    await bench.grow(3)
+    await bench.put('changelog/changelog-2', await bench.text('snapshot/snapshot-2'))
+    const added = (await bench.paths()).filter((path) => path.startsWith('bucket-0/data-'))
+    await bench.grow(1)
+    await expire(bench.table)
+    await cleanUp(bench.table)
+    assert.deepEqual(await bench.ids(), [3, 4])
+    assert.ok((await bench.paths()).includes(added[1]))
+  })
+
+  it('ends although an expiry follows behind every look', async () => {
+    const bench = await littered()
+    let looks = 0
+    const table = await bench.through(async (method, path) => {
+      if (method !== 'list' || !path.endsWith('/branch') || looks++ > 5) return
+      await bench.grow(1)
+      await expire(bench.table)
+    })
+    assert.ok((await cleanUp(table)).includes('bucket-0/data-lost.parquet'))
+    assert.equal(looks, 1)
+    await bench.assertWhole()
+  })
+
   it('leaves external blob storage that another engine put inside the table', async () => {
     const bench = await openBench({ 'blob-external-storage-path': 's3://lake/db.db/t/bucket-1/' })
     for (const bucket of [0, 1]) await bench.put(`bucket-${bucket}/data-1.blob`)

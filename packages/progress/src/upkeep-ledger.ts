@@ -1,4 +1,4 @@
-import { type Change, type Snapshot, type Table, commit } from '@inlet/paimon'
+import { type Change, type ManifestEntry, type Snapshot, type Table, commit } from '@inlet/paimon'
 import { type Compaction, compactionChange } from '@inlet/paimon/compaction'
 import { COMMIT_USER, History, type Progress } from './history.ts'
 import type { State } from './state.ts'
@@ -21,11 +21,17 @@ export class UpkeepLedger {
   }
 
   /** Gives those that still applied. `since` is from before the first of their files was written. */
-  async commitCompactions(compactions: readonly Compaction[], since: number): Promise<Compaction[]> {
+  async commitCompactions(
+    compactions: readonly Compaction[],
+    since: number,
+    signal?: AbortSignal
+  ): Promise<Compaction[]> {
     let taken: Compaction[] = []
+    const read = new Map<string, ManifestEntry[]>()
     const snapshot = await this.#commit(async (parent, state) => {
+      signal?.throwIfAborted()
       if (since < (state.orphanCutoff ?? -Infinity)) return undefined
-      const planned = await compactionChange(this.#table, parent, compactions)
+      const planned = await compactionChange(this.#table, parent, compactions, read)
       taken = planned.taken
       return planned.change && { change: planned.change, state }
     })

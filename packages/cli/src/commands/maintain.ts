@@ -1,6 +1,7 @@
-import { PaimonError, formatTableName, parseDuration, parseTableName } from '@inlet/paimon'
+import { PaimonError, formatTableName, parseTableName } from '@inlet/paimon'
 import { assertConditionalWrites } from '@inlet/storage'
 import { type UpkeepProgress, type UpkeepReport, localUpkeep, orphanAgeOf, upkeepMemory } from '@inlet/tiering'
+import { durationFlag } from '../duration-flag.ts'
 import { createLogger } from '../logger.ts'
 import { stopSignal } from '../stop-signal.ts'
 import { UsageError } from '../usage-error.ts'
@@ -16,7 +17,8 @@ export function maintainCommand(configFile: string, tableName: string, flags: Ma
   return withWarehouse(configFile, async ({ config, store, catalog }) => {
     const definition = findDefinition(config, parseTableName(tableName))
     if (!definition) throw new UsageError(`${config.file} defines no table ${tableName}`)
-    const orphanAgeMs = flags.olderThan === undefined ? orphanAgeOf(definition) : ageIn(flags.olderThan)
+    const orphanAgeMs =
+      flags.olderThan === undefined ? orphanAgeOf(definition) : durationFlag('--older-than', flags.olderThan)
     const isDryRun = flags.dryRun ?? false
     if (!isDryRun) await assertConditionalWrites(store)
 
@@ -36,16 +38,6 @@ export function maintainCommand(configFile: string, tableName: string, flags: Ma
     )
     if (signal.aborted || reports.some(({ failures }) => failures.length > 0)) process.exitCode = 1
   })
-}
-
-function ageIn(text: string): number {
-  // Paimon would take `30` for milliseconds.
-  if (/^\d+$/.test(text.trim())) throw new UsageError('--older-than needs a unit, as in 12h')
-  try {
-    return parseDuration(text)
-  } catch (error) {
-    throw error instanceof PaimonError ? new UsageError(`--older-than: ${error.message}`) : error
-  }
 }
 
 function progressPrinter(): (progress: UpkeepProgress) => void {

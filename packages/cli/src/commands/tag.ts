@@ -1,6 +1,7 @@
-import { PaimonError, type Table, parseDuration, parseTableName } from '@inlet/paimon'
+import { PaimonError, type Table, parseTableName } from '@inlet/paimon'
 import { type Tag, checkTagName, createTag, deleteTag, listTags } from '@inlet/paimon/retention'
 import TextTable from 'cli-table3'
+import { durationFlag } from '../duration-flag.ts'
 import { UsageError, parseArgument } from '../usage-error.ts'
 import { withWarehouse } from '../warehouse.ts'
 
@@ -19,11 +20,9 @@ export function createTagCommand(
   parseArgument(() => checkTagName(name))
   if (snapshot !== undefined && !/^\d{1,15}$/.test(snapshot))
     throw new UsageError(`--snapshot takes a snapshot's id, not ${JSON.stringify(snapshot)}`)
-  // Paimon would take `30` for milliseconds.
-  if (/^\s*\d+\s*$/.test(timeRetained ?? '')) throw new UsageError('--time-retained needs a unit, as in 30d')
   const options = {
     snapshotId: snapshot === undefined ? undefined : Number(snapshot),
-    retainedMs: timeRetained === undefined ? undefined : parseArgument(() => parseDuration(timeRetained))
+    retainedMs: timeRetained === undefined ? undefined : durationFlag('--time-retained', timeRetained)
   }
   return withTable(configFile, tableName, async (table) => {
     const { snapshot: id, expiresAt } = summaryOf(await createTag(table, name, options))

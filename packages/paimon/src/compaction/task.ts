@@ -16,7 +16,7 @@ export interface CompactionOptions {
 /** Work on some files of one bucket. The tasks of one plan share no file, and can be committed in any order. */
 export interface CompactionTask {
   inputs: readonly ManifestEntry[]
-  /** Writes new files. It deletes nothing, so it may run twice, or die at any point. */
+  /** Writes new files. It deletes no others, so it may run twice, or die at any point. */
   run(): Promise<Compaction>
 }
 

@@ -21,3 +21,15 @@ export function entryIdentity({ partition, bucket, file }: ManifestEntry): strin
   const place = [bufferOf(partition).toString('base64'), bucket, file.level, file.name]
   return JSON.stringify([...place, file.extraFiles, index, file.externalPath])
 }
+
+/** A delete cancels its add; a delete whose add is not among these is kept. */
+export function netOf(listed: readonly ManifestEntry[]): ManifestEntry[] {
+  const entries = new Map<string, ManifestEntry>()
+  for (const entry of listed) {
+    const key = entryIdentity(entry)
+    const earlier = entries.get(key)
+    if (earlier && earlier.kind !== entry.kind) entries.delete(key)
+    else entries.set(key, entry)
+  }
+  return [...entries.values()]
+}

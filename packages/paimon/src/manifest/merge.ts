@@ -1,29 +1,15 @@
 import type { Table } from '../catalog/table.ts'
-import { READS_AT_ONCE, entryIdentity, readManifests } from './entries.ts'
+import { netOf } from './entries.ts'
 import { MAX_MANIFEST_ENTRIES, entryCount, writeManifests } from './manifest-files.ts'
-import { withoutDeletes } from './placement.ts'
+import { readEntries, withoutDeletes } from './placement.ts'
 import type { ManifestEntry, ManifestMeta } from './records.ts'
-
-export { entryIdentity }
 
 /** With a primary key, order is by key, so deletes may pile up to this share of the entries. */
 const KEYED_DELETES_SHARE = 1 / 4
 
-/**
- * Reads consecutive manifests as one, in order. A delete cancels its add; a delete whose add lies in an earlier
- * manifest is kept.
- */
+/** Reads consecutive manifests as one, in order. */
 export async function netEntries(table: Table, manifests: readonly ManifestMeta[]): Promise<ManifestEntry[]> {
-  const entries = new Map<string, ManifestEntry>()
-  for (let start = 0; start < manifests.length; start += READS_AT_ONCE) {
-    for (const entry of (await readManifests(table, manifests.slice(start, start + READS_AT_ONCE))).flat()) {
-      const key = entryIdentity(entry)
-      const earlier = entries.get(key)
-      if (earlier && earlier.kind !== entry.kind) entries.delete(key)
-      else entries.set(key, entry)
-    }
-  }
-  return [...entries.values()]
+  return netOf(await readEntries(table, manifests))
 }
 
 /** The base of the next snapshot: the same files, without what was deleted, in few manifests. */

@@ -27,9 +27,13 @@ export async function pointedInto(
   signal: AbortSignal
 ): Promise<Set<string>> {
   const found = new Set<string>()
+  // A file is named again by each manifest that its own was merged into.
+  const read = new Set<string>()
   for (const manifest of used.manifests.values()) {
     for (const entry of await readManifest(table, manifest)) {
-      if (entry.kind === 'delete' || isBlobFile(entry) || !used.has(entry.file.name)) continue
+      if (entry.kind === 'delete' || isBlobFile(entry) || !used.has(entry.file.name) || read.has(entry.file.name))
+        continue
+      read.add(entry.file.name)
       const { schemaId, writeColumns } = entry.file
       const fields = descriptorFields(await table.schemaById(schemaId)).filter(
         ({ name }) => writeColumns?.includes(name) ?? true

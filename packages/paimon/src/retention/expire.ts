@@ -9,7 +9,7 @@ import { type ExpiryPlan, planJson, planStep } from './expiry-plan.ts'
 import { fewAtATime } from './few-at-a-time.ts'
 import { lapsedHolds, lowestHeld } from './holds.ts'
 import { addKeepers } from './keepers.ts'
-import { overKeptRange, readSnapshotFile } from './kept-range.ts'
+import { assertKept, overKeptRange, readKept } from './kept-range.ts'
 import { retentionPolicy } from './policy.ts'
 import { type ManifestCache, UsedFiles } from './used-files.ts'
 
@@ -55,11 +55,18 @@ class Expiry {
     }
 
     const ignored = new Set(isDryRun ? lapsed : [])
+    // Snapshots that come due meanwhile are left to the next run, or on a busy table this one would not end.
+    const now = table.runtime.now()
+    let newest = Infinity
     for (let reached = 0; ;) {
       const limit = Math.min(keepFrom, await lowestHeld(table, ignored, signal))
-      const plan = await overKeptRange(table, signal, ({ earliest, latest }) =>
-        planStep(table, policy, { from: Math.max(earliest, reached), latest, limit }, signal)
-      )
+      const plan = await overKeptRange(table, signal, async ({ earliest, latest }) => {
+        newest = Math.min(newest, latest)
+        const bounds = { from: Math.max(earliest, reached), latest: newest, limit, now }
+        const step = await planStep(table, policy, bounds, signal)
+        await assertKept(table, earliest)
+        return step
+      })
       if (!plan) return this.#expired
       if (isDryRun) this.#count(plan, await this.#unused(plan))
       else if (!(await this.#begin(plan))) continue
@@ -101,11 +108,14 @@ class Expiry {
       await this.#raiseHint()
       const files = await this.#unused(plan)
       await this.#delete(files.map((file) => `${table.directory}/${file}`))
-      await this.#delete(
-        Array.from({ length: plan.to - plan.from }, (_, at) => snapshotPath(table.directory, plan.from + at))
-      )
-      await table.store.write(markPath(table, 'done', plan.to), new Uint8Array())
-      this.#count(plan, files)
+      // That took time. A table that was made again has none of those names, but it has the same ids.
+      if (await this.#isOfThisHistory(plan)) {
+        await this.#delete(
+          Array.from({ length: plan.to - plan.from }, (_, at) => snapshotPath(table.directory, plan.from + at))
+        )
+        await table.store.write(markPath(table, 'done', plan.to), new Uint8Array())
+        this.#count(plan, files)
+      }
     }
     await table.store.delete(path)
   }
@@ -135,8 +145,8 @@ class Expiry {
     const hasData = files.some((path) => !/^(manifest|statistics)\/[^/]+$/.test(path))
     const used = await overKeptRange(table, signal, async ({ earliest, latest }) => {
       const found = new UsedFiles(table, signal, hasData ? this.#cache : undefined)
-      for (const id of new Set([Math.max(earliest, to), latest]))
-        await found.addSnapshot(await readSnapshotFile(table, id))
+      for (const snapshot of await readKept(table, [...new Set([Math.max(earliest, to), latest])], signal))
+        await found.addSnapshot(snapshot)
       await addKeepers(table, found)
       return found
     })

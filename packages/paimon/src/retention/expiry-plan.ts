@@ -28,11 +28,11 @@ export type ExpiryPlan = z.output<typeof planJson>
 export async function planStep(
   table: Table,
   policy: RetentionPolicy,
-  { from, latest, limit }: { from: number; latest: number; limit: number },
+  { from, latest, limit, now }: { from: number; latest: number; limit: number; now: number },
   signal: AbortSignal
 ): Promise<ExpiryPlan | undefined> {
   const furthest = Math.min(latest - policy.fewest + 1, limit, from + policy.step)
-  const oldEnough = table.runtime.now() - policy.retainedMs
+  const oldEnough = now - policy.retainedMs
   const successors: Snapshot[] = []
   for (let id = from; id < furthest; id++) {
     signal.throwIfAborted()

@@ -6,9 +6,12 @@ import { statOf, storeTimeBefore } from './ages.ts'
 import { pointedInto, storesDescriptors } from './descriptors.ts'
 import { fewAtATime } from './few-at-a-time.ts'
 import { addKeepers } from './keepers.ts'
-import { overKeptRange, readSnapshotFile } from './kept-range.ts'
+import { overKeptRange, readKept } from './kept-range.ts'
 import { type Candidate, unusedFiles } from './places.ts'
 import { type ManifestCache, UsedFiles } from './used-files.ts'
+
+/** Snapshots are checked as they are read, so that an expiry which follows behind does not undo the whole walk. */
+const SNAPSHOTS_AT_ONCE = 32
 
 export interface Orphans {
   /**
@@ -85,9 +88,12 @@ async function readReferences(table: Table, signal: AbortSignal): Promise<Refere
     // The hint never leads, so the newest snapshot has been lost, and its files are all that is left of it.
     if (hinted > latest) throw missingSnapshot(table, hinted)
     const used = new UsedFiles(table, signal, cache)
-    await used.addSnapshot(await readSnapshotFile(table, earliest))
-    for (let id = earliest + 1; id <= latest; id++) await used.addSuccessor(await readSnapshotFile(table, id))
     const headWrittenAt = (await statOf(table, snapshotPath(table.directory, latest)))?.modifiedAt ?? -Infinity
+    for (let first = earliest; first <= latest; first += SNAPSHOTS_AT_ONCE) {
+      const ids = Array.from({ length: Math.min(SNAPSHOTS_AT_ONCE, latest - first + 1) }, (_, at) => first + at)
+      for (const [at, snapshot] of (await readKept(table, ids, signal)).entries())
+        await (ids[at] === earliest ? used.addSnapshot(snapshot) : used.addSuccessor(snapshot))
+    }
     return { used, earliest, headWrittenAt, hasBranches: await addKeepers(table, used) }
   })
 }

@@ -45,7 +45,7 @@ export class UsedFiles {
 
   /** For a snapshot whose parent has been added: only its new manifests can name new files. */
   async addSuccessor(snapshot: Snapshot): Promise<void> {
-    await this.#addList(snapshot.baseManifestList, snapshot.baseManifestListSize)
+    await this.#addList(snapshot.baseManifestList, snapshot.baseManifestListSize, 'new')
     await this.#addList(snapshot.deltaManifestList, snapshot.deltaManifestListSize)
     await this.#addList(snapshot.changelogManifestList, snapshot.changelogManifestListSize)
     await this.#addSideFiles(snapshot)
@@ -60,10 +60,10 @@ export class UsedFiles {
   /** For what Java keeps of an expired snapshot in `changelog/`: its changelog or, with no producer, its delta. */
   async addChangelog(snapshot: Snapshot): Promise<void> {
     await this.#addList(snapshot.changelogManifestList, snapshot.changelogManifestListSize)
-    await this.#addListIfThere(snapshot.baseManifestList, snapshot.baseManifestListSize)
+    await this.#addListIfThere(snapshot.baseManifestList, snapshot.baseManifestListSize, 'new')
     const delta = [snapshot.deltaManifestList, snapshot.deltaManifestListSize] as const
     const producer = this.#table.schema.options['changelog-producer']?.toLowerCase() ?? 'none'
-    await (producer !== 'none' ? this.#addListIfThere(...delta) : this.#addList(...delta))
+    await (producer !== 'none' ? this.#addListIfThere(...delta, 'new') : this.#addList(...delta))
   }
 
   /** A file is live if it is added more often than deleted: one that moves to another level is both. */
@@ -93,14 +93,15 @@ export class UsedFiles {
     this.#indexManifests.add(indexManifest)
   }
 
-  async #addListIfThere(name: string | undefined, size: number | undefined): Promise<void> {
-    if (name !== undefined && (await hasManifestFile(this.#table, name))) await this.#addList(name, size)
+  async #addListIfThere(name: string | undefined, size: number | undefined, which?: 'all' | 'new'): Promise<void> {
+    if (name !== undefined && (await hasManifestFile(this.#table, name))) await this.#addList(name, size, which)
   }
 
-  async #addList(name: string | undefined, size: number | undefined): Promise<void> {
+  /** A manifest that was met before may have been met with the deletes that cancel its files. */
+  async #addList(name: string | undefined, size: number | undefined, which: 'all' | 'new' = 'all'): Promise<void> {
     if (name === undefined) return
     for (const manifest of await readManifestList(this.#table, name, size)) {
-      if (this.manifests.has(manifest.name)) continue
+      if (which === 'new' && this.manifests.has(manifest.name)) continue
       for (const hash of (await this.#changesIn(manifest)).added) this.#hashes.add(hash)
     }
     this.#add(name)

@@ -10,25 +10,40 @@ const MAX_PLANS = { due: 4, thorough: 64 }
 /** Work that is not committed by then could be lost to a crash or a rival. */
 const COMMIT_EVERY_MS = 10_000
 
+/** A plan reads every manifest, and all that changes on an idle table is that its partitions go quiet. */
+const IDLE_PLAN_EVERY_MS = 600_000
+
 const amountIn = (entries: readonly ManifestEntry[]) => amountOf(entries.map(({ file }) => file))
 
 /** Plans, merges and commits until nothing is left that is worth it. */
 export async function compact(table: Table, request: UpkeepRequest, pass: Pass, report: UpkeepReport): Promise<void> {
   if (request.compaction === 'none') return
   const ledger = new UpkeepLedger(table)
-  for (let plans = 0; plans < MAX_PLANS[request.compaction]; plans++) {
+  let firstOffsets: string | undefined
+  for (let plans = 0; ; plans++) {
     const found = await ledger.peek()
     if (!found) return
     const { state } = found.progress
+    const offsets = state.buckets.map(({ position }) => position.offset).join()
+    // Beside a worker, each thorough plan would rewrite all that the last one wrote, for the few rows since.
+    const isThorough = request.compaction === 'thorough' && offsets === (firstOffsets ??= offsets)
+    if (plans >= (isThorough ? MAX_PLANS.thorough : MAX_PLANS.due)) return
+    const [basis, now] = [`${table.schema.id} ${found.head.deltaManifestList}`, table.runtime.now()]
+    const last = pass.emptyPlans.get(report.table)
+    if (!isThorough && last?.basis === basis && now - last.at < IDLE_PLAN_EVERY_MS) return
+
     const tasks = await planCompactions(table, found.head, {
       memoryBytes: pass.memoryBytes,
-      isThorough: request.compaction === 'thorough',
+      isThorough,
       eraOf: (entry) => epochOfSplit(state, entry),
       settledSequence: settledSequence(state),
       signal: pass.signal
     })
     if (request.isDryRun) return addTo(report.compacted.from, amountIn(tasks.flatMap(({ inputs }) => inputs)))
-    if (tasks.length === 0) return
+    if (tasks.length === 0) {
+      pass.emptyPlans.set(report.table, { basis, at: now })
+      return
+    }
     await runTasks(table, ledger, tasks, pass, report)
   }
 }
@@ -53,7 +68,7 @@ async function runTasks(
       failures.push(error)
     }
     if (done.length === 0 || (index + 1 < tasks.length && runtime.now() - since < COMMIT_EVERY_MS)) continue
-    for (const { removed, added } of await ledger.commitCompactions(done, since)) {
+    for (const { removed, added } of await ledger.commitCompactions(done, since, pass.signal)) {
       addTo(report.compacted.from, amountIn(removed))
       addTo(report.compacted.to, amountIn(added))
     }

@@ -22,18 +22,21 @@ export interface Pass extends UpkeepOptions {
   signal: AbortSignal
   /** Tables take turns at merging, so that they share the memory. */
   inTurn<T>(work: () => Promise<T>): Promise<T>
+  /** By table, the last plan that found nothing due: what it was made from, and when. */
+  emptyPlans: Map<string, { basis: string; at: number }>
 }
 
 /** Upkeep on this thread. Any number of passes may run on one table, in any processes. */
 export function localUpkeep(options: UpkeepOptions): Upkeep {
   const inTurn = pLimit(1)
+  const emptyPlans: Pass['emptyPlans'] = new Map()
   return async (request, signal) => {
     const main = await options.catalog.findTable(request.table)
     if (!main) return []
     const errors = await findErrorsTable(options.catalog, request.table)
     const reports: UpkeepReport[] = []
     for (const table of errors ? [main, errors] : [main]) {
-      reports.push(await keepUp(table, main, request, { ...options, signal, inTurn }))
+      reports.push(await keepUp(table, main, request, { ...options, signal, inTurn, emptyPlans }))
     }
     return reports
   }

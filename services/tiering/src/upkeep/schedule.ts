@@ -9,6 +9,8 @@ const INTERVAL_MS = { least: 5000, most: 60_000 }
 /** Looking for orphans lists the whole table. */
 const CLEAN_UP_MS = { first: 600_000, every: 6 * 3_600_000 }
 const CALL_WAIT_MS = 2000
+/** The last compaction can turn out to be that of a whole bucket, and must not hold up the exit. */
+const FINISH_MS = 10_000
 
 /** Has one of a table's workers run a job at an interval. It may fail, hang, lose jobs or double them. */
 export interface JobSchedule {
@@ -66,12 +68,13 @@ export class UpkeepSchedule {
         await this.#pass({ compaction: 'due', expires: false }, this.#ended.signal)
         if (runtime.now() < due) continue
       }
-      due = runtime.now() + interval
       const ensuring = shared?.ensure(interval).then(
         () => true,
         () => false
       )
       if (!(ensuring && (await within(runtime, CALL_WAIT_MS, ensuring)))) await this.#periodicPass()
+      // From its end, so that passes which are slow or keep failing leave the machine some rest.
+      due = runtime.now() + interval
     }
     await Promise.all([shared && within(runtime, CALL_WAIT_MS, shared.close()), this.#running])
   }
@@ -90,8 +93,14 @@ export class UpkeepSchedule {
 
   /** For after the last commit of a process that is stopping. */
   async finish(): Promise<void> {
-    if (!this.#options.definition.upkeep.compactsEachCommit) return
-    await this.#pass({ compaction: 'due', expires: false }, new AbortController().signal)
+    const { definition, runtime, logger } = this.#options
+    if (!definition.upkeep.compactsEachCommit) return
+    const patience = new AbortController()
+    const pass = this.#pass({ compaction: 'due', expires: false }, patience.signal)
+    if ((await within(runtime, FINISH_MS, pass)) !== undefined) return
+    logger.warn('stopping before the last rows are compacted, so other engines see them only after the next pass')
+    patience.abort()
+    await pass
   }
 
   async #periodicPass(): Promise<void> {

@@ -1,5 +1,5 @@
 import type { ManifestEntry } from '../../manifest/records.ts'
-import { entryIdentity } from '../../manifest/merge.ts'
+import { entryIdentity } from '../../manifest/entries.ts'
 import { rowRange } from '../../read/row-ranges.ts'
 import { isBlobFile } from '../../write/data-file.ts'
 import type { BucketState, Compaction } from '../task.ts'

@@ -2,7 +2,7 @@
 import type { Table } from '../../catalog/table.ts'
 import { overlapping } from '../../keyed/read/key-ranges.ts'
 import { placeKey } from '../../keyed/read/keyed-splits.ts'
-import { entryIdentity } from '../../manifest/merge.ts'
+import { entryIdentity } from '../../manifest/entries.ts'
 import type { ManifestEntry } from '../../manifest/records.ts'
 import { hasDeletionVectors, holdsVectors } from '../../read/deletions.ts'
 import type { IndexEntry } from '../../read/index-manifest.ts'

@@ -64,10 +64,18 @@ export async function runBucketPlan(table: Table, plan: BucketPlan, options: Com
   }
 
   const added = promoted.map((entry) => ({ ...entry, file: { ...entry.file, level } }))
-  for (const rewrite of rewrites) added.push(...(await writeRun(table, rewrite.files[0], level, groupsOf(rewrite))))
   const rewritten = rewrites.flatMap(({ files }) => files)
-  const vectorFiles = await vectors.store(rewritten)
-  return { removed: [...promoted, ...rewritten], added, keyed: { seen, lastDropped, vectorFiles } }
+  const begun: string[] = []
+  try {
+    for (const rewrite of rewrites)
+      added.push(...(await writeRun(table, rewrite.files[0], level, groupsOf(rewrite), begun)))
+    const vectorFiles = await vectors.store(rewritten)
+    return { removed: [...promoted, ...rewritten], added, keyed: { seen, lastDropped, vectorFiles } }
+  } catch (error) {
+    // No commit can name these, and a merge that fails in every pass would fill the store before they were orphans.
+    await Promise.allSettled(begun.map((path) => table.store.delete(path)))
+    throw error
+  }
 }
 
 /** Each batch becomes a row group, and a file ends only after one. */

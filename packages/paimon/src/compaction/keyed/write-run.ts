@@ -9,12 +9,16 @@ import { FILE, MAGIC, decodeFooter, encodeFooter } from '../../parquet/footer.ts
 import { GroupLayout } from '../../parquet/join.ts'
 import { dataFilePath } from '../../write/data-file.ts'
 
-/** The files go into the bucket of `input`. Each ends with the group that takes it to `target-file-size`. */
+/**
+ * The files go into the bucket of `input`. Each ends with the group that takes it to `target-file-size`.
+ * `begun` is given each path before it is written.
+ */
 export async function writeRun(
   table: Table,
   input: ManifestEntry,
   level: number,
-  groups: AsyncGenerator<KeyedGroup, void>
+  groups: AsyncGenerator<KeyedGroup, void>,
+  begun: string[]
 ): Promise<ManifestEntry[]> {
   const entries: ManifestEntry[] = []
   const pull = async () => (await groups.next()).value ?? undefined
@@ -42,7 +46,9 @@ export async function writeRun(
   try {
     for (let first = await pull(); first; first = await pull()) {
       const name = `data-${table.runtime.uuid()}-0.parquet`
-      await table.store.write(dataFilePath(table, input, name), fileFrom(first, name))
+      const path = dataFilePath(table, input, name)
+      begun.push(path)
+      await table.store.write(path, fileFrom(first, name))
     }
   } finally {
     await groups.return()
