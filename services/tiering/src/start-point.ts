@@ -61,7 +61,8 @@ export function assertResumable(
       nearest.set(bucket, earliest)
     } else if (offset > highWatermark && options.checkEnds) {
       faults.push(`log bucket ${bucket} was truncated, and offsets ${highWatermark} to ${offset - 1} are gone from it`)
-      nearest.set(bucket, highWatermark)
+      // A file that has become shorter may be another one, none of whose lines has been read.
+      nearest.set(bucket, positions[bucket].prefix ? 0 : highWatermark)
     }
   })
   if (faults.length > 0) throw new StopError(`${log.name}: ${faults.join('; ')}`, nearest)
