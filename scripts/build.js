@@ -3,6 +3,6 @@ import { chmodSync, readFileSync } from 'node:fs'
 
 await import('./install.js')
 
-const { status } = spawnSync('npx tsc -b', { shell: true, stdio: ['ignore', process.stderr, process.stderr] })
+const { status } = spawnSync('npx --no -- tsc -b', { shell: true, stdio: ['ignore', process.stderr, process.stderr] })
 if (status !== 0) process.exit(1)
 chmodSync(JSON.parse(readFileSync('package.json', 'utf8')).bin.inlet, 0o755)

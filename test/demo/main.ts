@@ -130,9 +130,9 @@ const shownConfig = relative(root, configFile)
 console.log(`
 The tables stay in ${relative(root, warehouse)}. To query them:
 
-  npx inlet read 'shop.orders$lake' -c ${shownConfig} | head
-  npx inlet read shop.orders_errors -c ${shownConfig} --columns offset,column,reason
-  npx inlet read 'shop.pictures$lake' -c ${shownConfig} -o blob-as-descriptor=true
+  npx --no -- inlet read 'shop.orders$lake' -c ${shownConfig} | head
+  npx --no -- inlet read shop.orders_errors -c ${shownConfig} --columns offset,column,reason
+  npx --no -- inlet read 'shop.pictures$lake' -c ${shownConfig} -o blob-as-descriptor=true
 
 Or with pypaimon:
 

@@ -18,7 +18,7 @@ export async function followReadme({ directory }: Project, example: string, env 
   for (const step of steps) {
     const [line, ...shown] = step.trimEnd().split('\n')
     const command = line
-      .replace(/^npx inlet/, () => quoted(...inletCommand))
+      .replace(/^inlet/, () => quoted(...inletCommand))
       .replace(/^python3/, () => quoted(avroPythonPath()))
     const output = await run(['env', ...variables, 'sh', '-c', `cd ${quoted(directory)} && ${command}`])
     if (shown.length > 0) assert.deepEqual(output.trimEnd().split('\n'), shown, line)

@@ -53,6 +53,11 @@ describe('the manual', () => {
     assert.deepEqual(brokenLinks('docs/a.md', text), ['no.md', 'images/no.png', 'architecture.md#no', '#comment'])
   })
 
+  it("never lets npx fetch someone else's package", () => {
+    const unsafe = pages.filter((page) => /\bnpx (?!--no )/.test(readText(page)))
+    assert.deepEqual(unsafe, [])
+  })
+
   it("lists every page in the README's table", () => {
     const listed = linksOf(readText('README.md').split('\n## Docs\n')[1])
     const missing = pages.filter((page) => page.startsWith('docs/') && !listed.includes(page))
