@@ -90,7 +90,7 @@ it('cleans partitions, but no file that a descriptor points into', async (t) => 
     columns: { id: 'INT', part: 'STRING', data: 'BLOB' },
     'partitioned-by': ['part'],
     blobs: { allow: ['./warehouse/db.db/t/part=p0/bucket-0/'] },
-    options: { 'blob-descriptor-field': 'data' }
+    options: { 'blob-descriptor-field': 'data', 'manifest.merge-min-count': 2 }
   })
   const folder = join(site.project.tableDirectory('db.t'), 'part=p0/bucket-0')
   mkdirSync(folder, { recursive: true })
@@ -106,4 +106,10 @@ it('cleans partitions, but no file that a descriptor points into', async (t) => 
   const rows = await site.rows(LAKE)
   assert.deepEqual(idsOf(rows), [0, 2, 1, 3])
   for (const row of rows) assert.equal(atob(row.data), 'bytes')
+
+  await site.grow(2, (id) => ({ id, part: 'p0', data }))
+  const read = t.mock.method(table.store, 'read')
+  await cleanUp(table, Date.now() - DAY)
+  const paths = read.mock.calls.map((call) => call.arguments[0]).filter((path) => path.endsWith('.parquet'))
+  assert.deepEqual([paths.length, new Set(paths).size], [4, 4], 'once, however many manifests name a file')
 })
