@@ -143,6 +143,29 @@ it('rounds nothing to a FLOAT that another process has widened without a commit'
   assert.deepEqual(own(follower.rows), [{ x: 1 }, { x: 0.123456789012 }])
 })
 
+it('refuses to resume a keyed batch whose filter has come to choose other rows', async (t) => {
+  const site = await openSite(
+    t,
+    tablesWith({ id: 'INT', x: 'FLOAT' }, { 'primary-key': ['id'], options: { bucket: 1 } })
+  )
+  site.append(
+    'a.jsonl',
+    [0.1, 0.5, 0.5].map((x, id) => ({ id, x }))
+  )
+  await site.tier()
+  const resumed = async (where: string) => {
+    const page = site.client.rows('db.t', { where, limit: 1 })
+    await collect(page)
+    return () => site.ids('db.t', { where, cursor: page.cursor })
+  }
+  const [byFloat, byKey] = [await resumed('x > 0.1'), await resumed('id > 0')]
+  assert.deepEqual(await byFloat(), [2])
+  // The FLOAT 0.1 is above the DOUBLE 0.1.
+  await site.catalog.growTable(parseTableName('db.t'), [{ id: -1, name: 'x', type: parseType('DOUBLE') }])
+  await assert.rejects(byFloat(), { code: 'TABLE_CHANGED', message: /has become a DOUBLE/ })
+  assert.deepEqual(await byKey(), [2])
+})
+
 it("waits for the wider column that a writer's schema asks for, where a FLOAT would round", async (t) => {
   const site = await openSite(t, tablesWith({ x: 'FLOAT' }, { 'unknown-fields': 'add' }))
   const schema = { type: 'struct', fields: [{ field: 'x', type: 'double', optional: true }] }

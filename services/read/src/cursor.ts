@@ -42,6 +42,8 @@ const position = z.object({
       merged: z.object({ epoch: z.int(), offsets: z.array(z.tuple([z.int(), z.int()])) }).optional(),
       /** With a primary key: the files below this level are left out. */
       lowestLevel: natural.optional(),
+      /** With a primary key: how many FLOAT columns had a say in which rows are counted. */
+      floats: natural.optional(),
       /** With a primary key: the part of the log that is merged over the snapshot, and how many rows it has. */
       tail: z.object({ sourceId: z.string(), offsets: z.array(natural), rows: natural }).optional()
     })

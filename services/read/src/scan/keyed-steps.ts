@@ -1,9 +1,10 @@
 // Reads one snapshot's plan on a table with a primary key. How many rows a merge gives is not known beforehand, so each
 // part of the plan has as many numbers as it stores rows, and the rows that it gives take the first of them.
-import type { Field, Split } from '@inlet/paimon'
+import { type Field, type Split, formatTableName } from '@inlet/paimon'
 import { KIND_FIELD, placeKey, readKeyed, sliceRows, storedRows, takeRows } from '@inlet/paimon/query'
 import type { RecordBatch } from 'apache-arrow'
 import { invalidCursor } from '../cursor.ts'
+import { ReadError } from '../errors.ts'
 import { isSmall } from './lake.ts'
 import { chooseRows, pruneSplit, restate } from './selection.ts'
 import { FILES_AHEAD, type SnapshotRead, untilAborted } from './snapshot-steps.ts'
@@ -26,7 +27,8 @@ export function keyedFields({ fieldsWith, rules, within }: SnapshotRead): Field[
 
 export async function* inKeyOrder(read: SnapshotRead, fresh: FreshRows = new Map()): AsyncGenerator<Step> {
   const { rules, position, within } = read
-  const at = (row: number) => ({ ...position, within: { ...within, row } })
+  const floats = testedFloats(read)
+  const at = (row: number) => ({ ...position, within: { ...within, row, floats } })
 
   for await (const { batches, start } of partsToRead(read, fresh)) {
     let reached = start
@@ -44,6 +46,15 @@ export async function* inKeyOrder(read: SnapshotRead, fresh: FreshRows = new Map
       }
     }
   }
+}
+
+/** Only rows that pass are counted, and a filter takes its numbers as FLOATs only for as long as its column is one. */
+function testedFloats({ table, rules, within }: SnapshotRead): number | undefined {
+  const tested = within.scope === 'all' ? rules.flatMap(({ columns }) => columns) : []
+  const { length } = table.schema.fields.filter(({ name, type }) => type.kind === 'FLOAT' && tested.includes(name))
+  if (within.row === 0 || length === (within.floats ?? 0)) return length || undefined
+  const fault = 'that the filter tests has become a DOUBLE since this read began, so other rows may pass'
+  throw new ReadError('TABLE_CHANGED', `a FLOAT of ${formatTableName(table.name)} ${fault}. Start a new read`)
 }
 
 async function* partsToRead(read: SnapshotRead, fresh: FreshRows) {
