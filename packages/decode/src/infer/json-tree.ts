@@ -71,7 +71,7 @@ export class DocumentReader {
   }
 }
 
-export function objectAt(parent: Json | undefined, key: string): JsonObject | undefined {
+function objectAt(parent: Json | undefined, key: string): JsonObject | undefined {
   const value = parent instanceof Map ? parent.get(key) : undefined
   return value instanceof Map ? value : undefined
 }

@@ -51,6 +51,17 @@ export function compareValues(left: Value, right: Value): number {
   return isLeftNaN || isRightNaN ? Number(isLeftNaN) - Number(isRightNaN) : compareDatums(left, right)
 }
 
+/** Value by value, with nulls first. */
+export function compareTuples(left: readonly Datum[], right: readonly Datum[]): number {
+  for (const [at, value] of left.entries()) {
+    const other = right[at]
+    const order =
+      value === null || other === null ? Number(other === null) - Number(value === null) : compareValues(value, other)
+    if (order !== 0) return order
+  }
+  return 0
+}
+
 /** Whether a value that compares with the operand as `order` says passes the test. */
 export function satisfies(operator: Inequality, order: number): boolean {
   if (order === 0) return operator.length === 2

@@ -7,12 +7,12 @@ import { decodeRow } from '../rows/binary-row.ts'
 import type { Datum } from '../rows/datum.ts'
 import { type ColumnStats, UNKNOWN } from '../rows/stats.ts'
 import { type DataType, type Field, unitsPerMilli } from '../schema/types.ts'
-import { compareValues } from './filter.ts'
+import { widens } from '../schema/widening.ts'
+import { compareTuples, compareValues } from './filter.ts'
 
 const ROW_ID = '_ROW_ID'
 /** The type of the row-tracking columns, which a file may hold beside those of its schema. */
 const TRACKING_TYPE: DataType = { kind: 'BIGINT', nullable: true }
-const INTEGERS = ['TINYINT', 'SMALLINT', 'INT', 'BIGINT']
 
 /**
  * Bounds on a column's values in a split, in the column's present type. They need not be values of the column,
@@ -26,16 +26,7 @@ export function splitStats(table: Table, split: Split, columnName: string): Prom
 /** Orders partitions' BinaryRows by value, key by key, with nulls first. */
 export function comparePartitions(table: Table): (left: Uint8Array, right: Uint8Array) => number {
   const types = partitionTypes(table.schema)
-  return (left, right) => {
-    const others = decodeRow(types, right)
-    for (const [key, value] of decodeRow(types, left).entries()) {
-      const other = others[key]
-      const order =
-        value === null || other === null ? Number(other === null) - Number(value === null) : compareValues(value, other)
-      if (order !== 0) return order
-    }
-    return 0
-  }
+  return (left, right) => compareTuples(decodeRow(types, left), decodeRow(types, right))
 }
 
 /** Undefined unless the field is a partition key. */
@@ -103,9 +94,9 @@ export function recordedStats(file: DataFile, fields: readonly Field[]): Map<str
 }
 
 function trusted({ min, max, nullCount }: ColumnStats, written: DataType, wanted: DataType): ColumnStats {
-  const convert = converter(written, wanted)
   // A cast between other types can reorder values, or make them null.
-  if (!convert) return UNKNOWN
+  if (!widens(written, wanted)) return UNKNOWN
+  const convert = converter(written, wanted)
   // Parquet has -1 for a count that it does not know.
   const countOnly = { ...UNKNOWN, nullCount: nullCount !== null && nullCount >= 0 ? nullCount : null }
   // Java 1.4 orders bytes as signed, and nothing says which writer made a file.
@@ -121,22 +112,12 @@ export function hasNanos(type: DataType): boolean {
   return (type.kind === 'TIMESTAMP' || type.kind === 'TIMESTAMP_LTZ') && type.precision > 6
 }
 
-function converter(from: DataType, to: DataType): ((value: NonNullable<Datum>) => Datum) | undefined {
-  const same = (value: Datum) => value
+/** For types of which the second is at least as wide. */
+function converter(from: DataType, to: DataType): (value: NonNullable<Datum>) => Datum {
   const times = (factor: number | bigint) => (value: Datum) => BigInt(value as number | bigint) * BigInt(factor)
-  if (INTEGERS.includes(from.kind)) {
-    if (INTEGERS.indexOf(to.kind) < INTEGERS.indexOf(from.kind)) return undefined
-    return to.kind === 'BIGINT' ? times(1) : same
-  }
-  if (from.kind === 'FLOAT' && to.kind === 'DOUBLE') return same
-  if (from.kind !== to.kind) return undefined
-  if (from.kind === 'DECIMAL' && to.kind === 'DECIMAL') {
-    const widens = to.scale >= from.scale && to.precision - to.scale >= from.precision - from.scale
-    return widens ? times(10n ** BigInt(to.scale - from.scale)) : undefined
-  }
-  if ('precision' in from && 'precision' in to) {
-    if (to.precision < from.precision) return undefined
-    return from.kind === 'TIME' ? same : times(unitsPerMilli(to.precision) / unitsPerMilli(from.precision))
-  }
-  return 'length' in from && 'length' in to && to.length < from.length ? undefined : same
+  if (to.kind === 'BIGINT') return times(1)
+  if (from.kind === 'DECIMAL' && to.kind === 'DECIMAL') return times(10n ** BigInt(to.scale - from.scale))
+  if ('precision' in from && 'precision' in to && from.kind !== 'TIME')
+    return times(unitsPerMilli(to.precision) / unitsPerMilli(from.precision))
+  return (value) => value
 }

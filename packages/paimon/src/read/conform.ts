@@ -3,6 +3,7 @@ import { type Data, DataType as ArrowType, Precision, TimeUnit } from 'apache-ar
 import { PaimonError } from '../errors.ts'
 import { type Datum, bufferOf, datumReader, floorDivide } from '../rows/datum.ts'
 import { type DataType, formatType, unitsPerMilli } from '../schema/types.ts'
+import { INTEGERS, widens } from '../schema/widening.ts'
 import { buildColumn, makeColumn, nullColumn } from './columns.ts'
 
 const NANOS_PER_UNIT = {
@@ -13,7 +14,6 @@ const NANOS_PER_UNIT = {
 }
 const NANOS_PER_DAY = 86_400_000_000_000n
 const JULIAN_DAY_OF_EPOCH = 2_440_588
-const INTEGERS = ['TINYINT', 'SMALLINT', 'INT', 'BIGINT']
 
 /** Gives a column as decoded from a file of type `written` the layout `layout`, which is that of `wanted`. */
 export function conform(column: Data, written: DataType, wanted: DataType, layout: ArrowType): Data {
@@ -60,17 +60,6 @@ export function conform(column: Data, written: DataType, wanted: DataType, layou
     wanted,
     Array.from({ length }, (_, row) => (column.getValid(row) ? convert(row) : null))
   )
-}
-
-/** Whether every value of one atomic type is, unchanged, a value of the other. */
-function widens(from: DataType, to: DataType): boolean {
-  if (INTEGERS.includes(from.kind)) return INTEGERS.indexOf(to.kind) >= INTEGERS.indexOf(from.kind)
-  if (from.kind === 'FLOAT' && to.kind === 'DOUBLE') return true
-  if (from.kind !== to.kind) return false
-  if (from.kind === 'DECIMAL' && to.kind === 'DECIMAL')
-    return to.scale >= from.scale && to.precision - to.scale >= from.precision - from.scale
-  if ('precision' in from && 'precision' in to) return to.precision >= from.precision
-  return !('length' in from && 'length' in to) || to.length >= from.length
 }
 
 function isSameLayout(found: ArrowType, layout: ArrowType): boolean {

@@ -3,6 +3,7 @@ import { columnDifferences, layoutDifferences, schemaDifferences } from './schem
 import { numberFields } from './schema-json.ts'
 import type { TableSchema, TableSpec } from './table-spec.ts'
 import { type DataType, type Field, formatType } from './types.ts'
+import { INTEGERS } from './widening.ts'
 
 /** The data adds no column to a table that has this many, system columns included. */
 export const MAX_COLUMNS = 1000
@@ -12,7 +13,6 @@ export const FROM_DATA = 'Taken from the data by Inlet'
 
 /** The first of the system columns, which stay last in a table laid out as Fluss does. */
 const FIRST_SYSTEM_COLUMN = '__bucket'
-const INTEGERS = ['TINYINT', 'SMALLINT', 'INT', 'BIGINT']
 
 /** The table's schema with what `spec` safely adds and widens, and the differences that no evolution can bridge. */
 export function evolveSchema(existing: TableSchema, spec: TableSpec): { evolved: TableSchema; differences: string[] } {
@@ -140,7 +140,7 @@ export function isKey({ primaryKeys, partitionKeys, options }: TableSpec, name: 
 }
 
 /** Hive and Spark take names that differ only by case for one. */
-export function foldName(name: string): string {
+function foldName(name: string): string {
   return name.toLowerCase().toUpperCase()
 }
 

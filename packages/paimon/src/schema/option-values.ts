@@ -35,7 +35,7 @@ export function checkOption(name: string, value: string): void {
 }
 
 /** Paimon takes these in any letter case. */
-export function parseChoice<const T extends string>(value: string, choices: readonly T[]): T {
+function parseChoice<const T extends string>(value: string, choices: readonly T[]): T {
   const choice = choices.find((candidate) => candidate === value.toLowerCase())
   if (choice === undefined) throw invalid(`${JSON.stringify(value)} is not one of ${choices.join(', ')}`)
   return choice

@@ -7,7 +7,7 @@ import { columnOf, placesOf } from '../shared/batches.ts'
 import { type BlobAddress, type BlobBytes, bytesOfCell } from './find.ts'
 
 /** The most that one blob may have to be given inside a row. */
-export const MAX_INLINE_BLOB_BYTES = 64 << 20
+const MAX_INLINE_BLOB_BYTES = 64 << 20
 /** Naming a blob may mean copying it, so rows are given in small batches. */
 const NAMED_ROWS = 256
 

@@ -1,7 +1,8 @@
 // What the first and last keys of a bucket's files say about which of them must be merged.
 import type { ManifestEntry } from '../../manifest/records.ts'
+import { compareTuples } from '../../query/filter.ts'
 import { decodeRow } from '../../rows/binary-row.ts'
-import { type Datum, compareDatums } from '../../rows/datum.ts'
+import type { Datum } from '../../rows/datum.ts'
 import type { TableSpec } from '../../schema/table-spec.ts'
 import { type DataType, formatType } from '../../schema/types.ts'
 import { keyFields } from '../layout.ts'
@@ -20,8 +21,8 @@ export function sectionsOf(spec: TableSpec, entries: readonly ManifestEntry[]): 
   const sectionOf = new Map<ManifestEntry, ManifestEntry[]>()
   for (const { entry, first, last } of files.sort(byFirstKey)) {
     let section = sections.at(-1)
-    if (!section || compareKeys(first, section.last) > 0) sections.push((section = { last, members: [] }))
-    else if (compareKeys(last, section.last) > 0) section.last = last
+    if (!section || compareTuples(first, section.last) > 0) sections.push((section = { last, members: [] }))
+    else if (compareTuples(last, section.last) > 0) section.last = last
     sectionOf.set(entry, section.members)
   }
   for (const entry of entries) sectionOf.get(entry)?.push(entry)
@@ -37,7 +38,7 @@ export function sortedRunsOf(spec: TableSpec, entries: readonly ManifestEntry[])
   files.sort((left, right) => levelOf(right) - levelOf(left) || (levelOf(left) > 0 ? byFirstKey(left, right) : 0))
   const runs: ManifestEntry[][] = []
   files.forEach(({ entry, first }, at) => {
-    if (at === 0 || compareKeys(first, files[at - 1].last) <= 0) runs.push([])
+    if (at === 0 || compareTuples(first, files[at - 1].last) <= 0) runs.push([])
     runs[runs.length - 1].push(entry)
   })
   return runs
@@ -52,14 +53,14 @@ export function overlapping(
   const [own, candidates] = [rangesOf(spec, entries), rangesOf(spec, others)]
   if (!own || !candidates) return entries.length > 0 ? [...others] : []
   const meet = (left: Ranged, right: Ranged) =>
-    compareKeys(left.first, right.last) <= 0 && compareKeys(right.first, left.last) <= 0
+    compareTuples(left.first, right.last) <= 0 && compareTuples(right.first, left.last) <= 0
   return candidates.filter((other) => own.some((file) => meet(file, other))).map(({ entry }) => entry)
 }
 
 /** Whether the file's range is known to end below the key. */
 export function endsBefore(spec: TableSpec, entry: ManifestEntry, key: readonly Datum[]): boolean {
   const range = rangesOf(spec, [entry])?.[0]
-  return range !== undefined && compareKeys(range.last, key) < 0
+  return range !== undefined && compareTuples(range.last, key) < 0
 }
 
 /** Undefined when the manifest's keys cannot be relied on. */
@@ -78,15 +79,5 @@ function hasExactBounds(type: DataType): boolean {
 }
 
 function byFirstKey(left: Ranged, right: Ranged): number {
-  return compareKeys(left.first, right.first)
-}
-
-function compareKeys(left: readonly Datum[], right: readonly Datum[]): number {
-  for (const [at, value] of left.entries()) {
-    const other = right[at]
-    const order =
-      value === null || other === null ? Number(other === null) - Number(value === null) : compareDatums(value, other)
-    if (order !== 0) return order
-  }
-  return 0
+  return compareTuples(left.first, right.first)
 }
