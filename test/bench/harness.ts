@@ -34,13 +34,18 @@ export async function openTable(project: Project, name: string) {
   return (await fileCatalog(await openStore(project.warehouse)).findTable(parseTableName(name)))!
 }
 
-/** Lists a table's live files for `digest`. Those that compaction has replaced lie beside them until they expire. */
-export async function listLiveFiles(project: Project, name: string): Promise<string> {
+/** The data files of a snapshot, or of the latest. Those that compaction has replaced lie beside them until they expire. */
+export async function livePaths(project: Project, name: string, snapshotId?: number): Promise<string[]> {
   const table = await openTable(project, name)
-  const entries = await liveFiles(table, (await table.snapshots.latest())!)
+  const snapshot = await (snapshotId ? table.snapshots.get(snapshotId) : table.snapshots.latest())
+  const entries = await liveFiles(table, snapshot!)
+  return entries.map((entry) => join(project.warehouse, dataFilePath(table, entry, entry.file.name)))
+}
+
+/** Lists a table's live files for `digest`. */
+export async function listLiveFiles(project: Project, name: string): Promise<string> {
   const listing = join(project.directory, 'live-files.json')
-  const paths = entries.map((entry) => join(project.warehouse, dataFilePath(table, entry, entry.file.name)))
-  writeFileSync(listing, JSON.stringify(paths))
+  writeFileSync(listing, JSON.stringify(await livePaths(project, name)))
   return listing
 }
 

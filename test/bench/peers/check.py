@@ -37,8 +37,9 @@ def table(warehouse, spec):
     splits = builder.new_scan().plan().splits()
     files = [file for split in splits for file in split.files]
     paths = [file.file_path.removeprefix("file:") for file in files if file.file_name.endswith(".parquet")]
+    rows = duckdb.read_parquet(paths, hive_partitioning=False)
     # A row without its place in the log does not count.
-    rows = duckdb.read_parquet(paths, hive_partitioning=False).filter("__bucket >= 0 AND __offset >= 0 AND __timestamp IS NOT NULL")
+    rows = rows.filter("__bucket >= 0 AND __offset >= 0 AND __timestamp IS NOT NULL")
     if "BLOB" in spec["columns"].values():
         batches = builder.with_projection(["content"]).new_read().to_arrow_batch_reader(splits)
         total = sum(zlib.crc32(value.as_buffer()) for batch in batches for value in batch["content"])

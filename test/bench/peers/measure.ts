@@ -2,8 +2,9 @@
 import assert from 'node:assert/strict'
 import { mkdirSync, readdirSync, rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
+import type { Project } from '../../support/project.ts'
 import { writeLines } from '../clickstream.ts'
-import { type Bench, answerOf, tool } from '../harness.ts'
+import { type Bench, answerOf, livePaths, tool } from '../harness.ts'
 import type { Job, Pipeline } from './job.ts'
 import { produceLines, produceRandomBlobs, python } from './topic.ts'
 import { duckType, spelled } from './types.ts'
@@ -60,33 +61,33 @@ export async function measure(pipeline: Pipeline, job: Job): Promise<Run> {
   const commits = project
     .snapshots(TABLE)
     .filter(({ commitKind, deltaRecordCount }) => commitKind === 'APPEND' && deltaRecordCount > 0)
-    .map((snapshot) => ({
-      second: snapshot.timeMillis / 1000 - startedAt,
-      rows: snapshot.changelogRecordCount || snapshot.deltaRecordCount
-    }))
+  const secondOf = (epochMs: number) => epochMs / 1000 - startedAt
+  const cpuAt = (epochMs: number) => (samples.find(([second]) => second >= secondOf(epochMs)) ?? samples.at(-1))[1]
+  const warm = samples.length > 0 ? await warmStretch(project, commits) : undefined
   return {
     ...run,
     changelogMiB: changelogBytes(project.tableDirectory(TABLE)) / 2 ** 20,
-    firstSnapshot: commits[0].second,
-    warmRate: warmRate(commits, samples, job.records)
+    firstSnapshot: secondOf(commits[0].timeMillis),
+    warmRate: warm && (job.records * warm.share) / (cpuAt(warm.endMs) - cpuAt(warm.startMs))
   }
 }
 
 /**
- * From the last snapshot that leaves at least half of the records, or else from the first, to the last. Work on records
- * that were under way at its start is not charged, so it errs on the high side, and too short a stretch is not used.
+ * What follows the last commit that leaves half of the records, or else the first, if that leaves a third. It starts
+ * when that commit's last file was closed, since a pipeline is well into the next records when the snapshot appears.
  */
-function warmRate(commits: { second: number; rows: number }[], samples: number[][], records: number) {
-  const rowsAfter = (index: number) => commits.slice(index + 1).reduce((sum, { rows }) => sum + rows, 0)
-  // A share, since a snapshot counts a row with a blob twice.
+async function warmStretch(project: Project, commits: ReturnType<Project['snapshots']>) {
+  const rowsAfter = (index: number) =>
+    commits.slice(index + 1).reduce((sum, commit) => sum + (commit.changelogRecordCount || commit.deltaRecordCount), 0)
+  // A share and not a count, since a snapshot counts a row with a blob twice.
   const shareAfter = (index: number) => rowsAfter(index) / rowsAfter(-1)
   const from = Math.max(
     0,
     commits.findLastIndex((_, index) => shareAfter(index) >= 0.5)
   )
-  if (shareAfter(from) < 1 / 3 || samples.length === 0) return undefined
-  const cpuAt = ({ second }) => (samples.find(([time]) => time >= second) ?? samples.at(-1)!)[1]
-  return (records * shareAfter(from)) / (cpuAt(commits.at(-1)!) - cpuAt(commits[from]))
+  if (shareAfter(from) < 1 / 3) return undefined
+  const closed = (await livePaths(project, TABLE, commits[from].id)).map((path) => statSync(path).mtimeMs)
+  return { share: shareAfter(from), startMs: Math.max(...closed), endMs: commits.at(-1).timeMillis }
 }
 
 const changelogBytes = (table: string) =>

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.json
 from confluent_kafka import Consumer, Message, TopicPartition
 from pypaimon import CatalogFactory, Schema
+from pypaimon.write.native_write import NativeTableWrite
 
 INSTANT = pa.timestamp("ms", "UTC")
 ARROW_TYPES = {
@@ -44,13 +45,17 @@ def create_table(spec, schema):
     catalog.create_database(spec["name"].split(".")[0], True)
     partition_keys = ["day"] if "byDay" in spec else []
     primary_keys = [spec["primaryKey"]] if "primaryKey" in spec else []
-    catalog.create_table(spec["name"], Schema.from_pyarrow_schema(schema, partition_keys, primary_keys, spec["options"]), False)
-    return catalog.get_table(spec["name"])
+    definition = Schema.from_pyarrow_schema(schema, partition_keys, primary_keys, spec["options"])
+    catalog.create_table(spec["name"], definition, False)
+    return catalog.get_table(spec["name"]).copy({"write.native.enabled": "true"})
 
 
 def decoder(spec):
     if "BLOB" in spec["columns"].values():
-        return lambda messages, values: [pa.array(map(Message.key, messages), pa.string()), pa.array(values, pa.large_binary())]
+        return lambda messages, values: [
+            pa.array(map(Message.key, messages), pa.string()),
+            pa.array(values, pa.large_binary()),
+        ]
 
     parsing = pa.json.ParseOptions(pa.schema(arrow_fields(spec["columns"])), unexpected_field_behavior="ignore")
 
@@ -69,6 +74,8 @@ def main(source, spec):
     schema = pa.schema(fields + SYSTEM_FIELDS)
     builder = create_table(spec, schema).new_stream_write_builder()
     writer, committer, decode = builder.new_write(), builder.new_commit(), decoder(spec)
+    if not isinstance(writer, NativeTableWrite):
+        sys.exit("pypaimon fell back to its Python writer, which routes rows to buckets far more slowly")
 
     consumer = Consumer(
         {

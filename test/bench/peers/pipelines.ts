@@ -1,9 +1,11 @@
 import { join } from 'node:path'
+import { cacheEntry } from '../../stack/cache.ts'
+import { run } from '../../stack/processes.ts'
 import { inletCommand } from '../../support/project.ts'
 import { PARTITIONS } from '../backlog.ts'
 import { flink } from './flink/pipeline.ts'
 import type { Pipeline } from './job.ts'
-import { python } from './topic.ts'
+import { python, scriptPath } from './topic.ts'
 import { duckType, spelled } from './types.ts'
 import { COMMIT_SECONDS, TABLE, inletTable, tableOptions } from './workloads.ts'
 
@@ -15,12 +17,26 @@ const inlet: Pipeline = {
   }
 }
 
+// Apart from the tests' Python, so that the pypaimon which reads results back has no Rust under it.
+const PACKAGES = ['pypaimon==2.1.0', 'pypaimon-rust==0.4.0', 'pyarrow==19.0.1', 'confluent-kafka==2.16.2']
+const environment = cacheEntry({
+  name: 'python-peer',
+  pins: PACKAGES,
+  lock: 'python-peer',
+  async fill(directory) {
+    await run(['python3', '-m', 'venv', directory])
+    await run([join(directory, 'bin/python'), '-m', 'pip', 'install', '--quiet', ...PACKAGES])
+  }
+})
+
 const pypaimon: Pipeline = {
   label: 'Python',
+  fetch: () => environment.ensure(),
   command({ workload, brokers, topic, project }) {
     const table = { ...workload, name: TABLE, options: tableOptions(workload), warehouse: project.warehouse }
     const source = { brokers: brokers.join(), topic, partitions: PARTITIONS, commitSeconds: COMMIT_SECONDS }
-    return python('pipeline.py', JSON.stringify(source), JSON.stringify(table))
+    const specs = [source, table].map((spec) => JSON.stringify(spec))
+    return [join(environment.directory, 'bin/python'), scriptPath('pipeline.py'), ...specs]
   }
 }
 

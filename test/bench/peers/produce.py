@@ -20,7 +20,8 @@ for _ in range(int(copies)):
             while len(producer) > 50_000:
                 producer.poll(0.005)
             for partition in range(partitions):
-                # The loop runs in C, which halves the time.
-                deque(map(producer.produce, repeat(topic), lines[partition::partitions], repeat(None), repeat(partition)), 0)
+                # map keeps the loop over records out of the interpreter.
+                values = lines[partition::partitions]
+                deque(map(producer.produce, repeat(topic), values, repeat(None), repeat(partition)), 0)
 if producer.flush(120) > 0:
     sys.exit("some records were not sent")

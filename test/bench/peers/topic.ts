@@ -5,12 +5,10 @@ import { PARTITIONS } from '../backlog.ts'
 import { produceBlobs } from '../blob-topic.ts'
 import { BLOB_BYTES } from './workloads.ts'
 
+export const scriptPath = (script: string) => fileURLToPath(new URL(script, import.meta.url))
+
 /** The command that runs one of this folder's scripts. */
-export const python = (script: string, ...args: string[]) => [
-  pythonPath(),
-  fileURLToPath(new URL(script, import.meta.url)),
-  ...args
-]
+export const python = (script: string, ...args: string[]) => [pythonPath(), scriptPath(script), ...args]
 
 /** Makes the topic if it is missing, and adds the file's lines to it. */
 export async function produceLines(brokers: string[], topic: string, file: string, copies = 1): Promise<void> {

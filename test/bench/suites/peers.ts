@@ -38,7 +38,7 @@ export default (async (bench) => {
     rmSync(job.file, { force: true })
 
     printResults(`\`${name}\`, ${records.toLocaleString('en')} records: median (least to most)`, [...results.values()])
-    for (const pipeline of pipelines.filter((one) => !results.has(one)))
+    for (const pipeline of pipelines.filter((one) => one.cannot?.(workload)))
       console.log(`\n${pipeline.label} is left out: ${pipeline.cannot!(workload)}.`)
     targets.push(...targetsOf(name, results))
   }
@@ -68,11 +68,16 @@ async function alternate(job: Job, results: Map<Pipeline, Result>, runs: number)
   for (let round = 1; round <= runs; round++) {
     for (const [pipeline, result] of results) {
       if (round > runsOf(pipeline)) continue
-      const run = await measure(pipeline, job)
-      result.runs.push(run)
-      console.error(
-        `${job.topic}: ${pipeline.label}, run ${round}: CPU ${run.cpu.toFixed(1)} s, wall ${run.wall.toFixed(1)} s`
-      )
+      try {
+        const run = await measure(pipeline, job)
+        result.runs.push(run)
+        console.error(`${job.topic}: ${pipeline.label}: CPU ${run.cpu.toFixed(1)} s, wall ${run.wall.toFixed(1)} s`)
+      } catch (error) {
+        // It loses all its figures for this workload, and the others go on.
+        console.log(`\n**${pipeline.label} failed on \`${job.topic}\`:** ${(error as Error).message}`)
+        results.delete(pipeline)
+        process.exitCode = 1
+      }
     }
   }
 }
