@@ -97,8 +97,7 @@ export async function tier(options: TierOptions): Promise<Map<string, string>> {
       signal,
       onProgress,
       ...metered
-    })
-    upkeep.end()
+    }).finally(() => upkeep.end())
     await keeping
     if (!untilCaughtUp || signal.aborted) return upkeep.finish()
 
@@ -128,6 +127,6 @@ export async function tier(options: TierOptions): Promise<Map<string, string>> {
 
   signal.addEventListener('abort', endIfIdle)
   endIfIdle()
-  await Promise.all(options.tables.map(supervise))
+  await Promise.all(options.tables.map(supervise)).finally(() => noneRunning.abort())
   return stopped
 }
