@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { after, before, describe, it } from 'node:test'
+import { inspect } from '../checks/support.ts'
 import { closeJudges, judges } from '../judges/index.ts'
 import { needs } from '../stack/toolchain.ts'
 import { Project } from '../support/project.ts'
@@ -89,7 +90,10 @@ it('reads old files by field id, also through a filter', async () => {
 })
 
 it('passes the check against its log', async () => {
-  await Promise.all(Object.keys(KINDS).map((kind) => project.ok('verify', `db.${kind}`)))
+  for (const kind of Object.keys(KINDS)) {
+    const { findings, counts } = await inspect(project, `db.${kind}`).verify()
+    assert.deepEqual([findings, counts.records], [[], ROWS.length], kind)
+  }
 })
 
 it('refuses an older definition with the difference', async () => {

@@ -7,13 +7,12 @@ import { commit, liveFiles } from '@inlet/paimon'
 import { inProcessTiering, inspect } from '../checks/support.ts'
 import { closeJudges, judges } from '../judges/index.ts'
 import { streamJudge } from '../judges/stream-judge.ts'
-import { startKafka } from '../stack/kafka.ts'
 import { startRedis } from '../stack/redis.ts'
 import { needs } from '../stack/toolchain.ts'
-import { startClient } from '../support/kafka-client.ts'
 import { Project } from '../support/project.ts'
 import { seededRandom } from '../support/random.ts'
 import { startRegistry } from '../support/registry.ts'
+import { sharedBroker, stopSharedBroker } from '../support/shared-broker.ts'
 import { until } from '../support/until.ts'
 import { followReadme } from './readme.ts'
 import { READERS, canonical } from './support.ts'
@@ -37,14 +36,9 @@ for (const name of ['orders', 'debezium'])
 describe('keyed tables on Kafka', await needs('kafka', 'redis', 'python', 'java-paimon', 'avro'), () => {
   let kafka, redis, client, producer
   before(async () => {
-    ;[kafka, redis] = await Promise.all([startKafka(), startRedis()])
-    client = startClient(kafka.brokers)
-    producer = await client.producer()
+    ;[{ kafka, client, producer }, redis] = await Promise.all([sharedBroker(), startRedis()])
   })
-  after(async () => {
-    client?.stop()
-    await Promise.all([kafka?.stop(), redis?.stop(), closeJudges(), streamJudge.close()])
-  })
+  after(() => Promise.all([stopSharedBroker(), redis?.stop(), closeJudges(), streamJudge.close()]))
 
   it('all readers see a plain map after 100,000 changes, kills of three workers and keys that move', async (t) => {
     const topic = await client.createTopic({ replicas: [[0], [0], [0]] })

@@ -1,27 +1,19 @@
 // `inlet verify` and `inlet status` against what only Kafka does.
 import assert from 'node:assert/strict'
-import { after, before, describe, it } from 'node:test'
+import { before, it } from 'node:test'
 import { Router, arrowSchema, buildColumn, commit, encodeRowGroup, makeBatch, writeDataFile } from '@inlet/paimon'
-import { startKafka } from '../stack/kafka.ts'
 import { freePort } from '../stack/processes.ts'
-import { needs } from '../stack/toolchain.ts'
-import { startClient } from '../support/kafka-client.ts'
 import { Project } from '../support/project.ts'
+import { sharedBroker } from '../support/shared-broker.ts'
 import { until } from '../support/until.ts'
 import { inspect } from './support.ts'
 
 const records = (...ids: number[]) => ids.map((id) => ({ key: `key-${id}`, value: JSON.stringify({ id }) }))
 
-describe('checks against Kafka', await needs('kafka', 'python'), () => {
+export function checksSuite() {
   let kafka, client, producer
   before(async () => {
-    kafka = await startKafka({ properties: { 'log.cleaner.backoff.ms': 100 } })
-    client = startClient(kafka.brokers)
-    producer = await client.producer()
-  })
-  after(async () => {
-    client?.stop()
-    await kafka?.stop()
+    ;({ kafka, client, producer } = await sharedBroker())
   })
 
   async function setUp(t, { config = {}, start = 'earliest' } = {}) {
@@ -142,4 +134,4 @@ describe('checks against Kafka', await needs('kafka', 'python'), () => {
     assert.match(replaced.reason, /was recreated.*--to earliest/)
     assert.deepEqual((await checks.verify()).faults, { source: 1 })
   })
-})
+}
