@@ -2,12 +2,12 @@
 import { isObject } from './is-object.ts'
 import type { LogicalType } from './values/parser.ts'
 
-export const CONNECT_DECIMAL = 'org.apache.kafka.connect.data.Decimal'
+const CONNECT_DECIMAL = 'org.apache.kafka.connect.data.Decimal'
 /** A struct of `scale` and `value`, the unscaled integer's bytes. */
-export const VARIABLE_SCALE_DECIMAL = 'io.debezium.data.VariableScaleDecimal'
+const VARIABLE_SCALE_DECIMAL = 'io.debezium.data.VariableScaleDecimal'
 
 /** Numbers that count days or parts of a second. */
-export const COUNTED_TIMES: ReadonlyMap<unknown, LogicalType> = new Map<unknown, LogicalType>([
+const COUNTED_TIMES: ReadonlyMap<unknown, LogicalType> = new Map<unknown, LogicalType>([
   ['org.apache.kafka.connect.data.Date', { kind: 'date' }],
   ['org.apache.kafka.connect.data.Time', { kind: 'time', unit: 'ms' }],
   ['org.apache.kafka.connect.data.Timestamp', { kind: 'timestamp', unit: 'ms' }],

@@ -5,7 +5,7 @@ export { type KeyedEncoding, type SortedRun, changeFields, encodeRun } from './k
 export { type Encoding, type RowGroup, encodeRowGroup } from './parquet/encode/row-group.ts'
 export { buildColumn, makeBatch, makeColumn } from './read/columns.ts'
 export { release } from './release.ts'
-export { type Datum, bufferOf, datumReader } from './rows/datum.ts'
+export { type Datum, bufferOf, datumReader, viewOf } from './rows/datum.ts'
 export { arrowField, arrowSchema } from './schema/arrow-types.ts'
 export { parseType } from './schema/parse-type.ts'
 export type { Field } from './schema/types.ts'

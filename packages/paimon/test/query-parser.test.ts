@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { describe, it } from 'node:test'
 import fc from 'fast-check'
 import { PaimonError, arrowSchema, buildColumn, makeBatch } from '../src/index.ts'
-import { andFilters, matchingRows, parseFilter } from '../src/query/index.ts'
+import { matchingRows, parseFilter } from '../src/query/index.ts'
 import { fieldsOf } from './query-support.ts'
 
 const fields = fieldsOf({
@@ -54,8 +54,7 @@ describe('the filter parser', () => {
   }
 
   it('names the columns that it needs, once each', () => {
-    const parse = (text) => parseFilter(text, fields)
-    const joined = andFilters(parse("date = DATE '2024-01-01' or _ROW_ID < 5"), undefined, parse('`_ROW_ID` > 1'))
+    const joined = parseFilter("(date = DATE '2024-01-01' or _ROW_ID < 5) and `_ROW_ID` > 1", fields)
     assert.deepEqual(joined.columns, ['date', '_ROW_ID'])
   })
 

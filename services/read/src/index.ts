@@ -1,6 +1,6 @@
 export { SNIFFED_BYTES, mediaTypeOf } from './blobs/media-type.ts'
 export type { BlobNamer } from './blobs/present.ts'
-export { ReadError, type ReadErrorCode, asReadError } from './errors.ts'
+export { ReadError, asReadError } from './errors.ts'
 export { type ReadOptions, parseReadOptions } from './options.ts'
 export { type Chunk, type Encoder, type EncoderOptions, arrowEncoder, ndjsonEncoder } from './output/formats.ts'
 export { jsonPrinter } from './output/json-values.ts'

@@ -18,7 +18,7 @@ export interface Warehouse {
   catalog: Catalog
   /** The tables that have a log. Any other in the warehouse is read from the lake alone. */
   definitions: readonly TableDefinition[]
-  /** Called at most once for a table. */
+  /** Called once for a table's reads, and once for the dashboard. */
   openLog(definition: TableDefinition): Log
   /** For tables whose log holds Avro. */
   registry?: SchemaRegistry

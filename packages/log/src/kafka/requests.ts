@@ -16,7 +16,7 @@ export interface Request<Answer> {
 
 export const UNKNOWN_TOPIC_OR_PARTITION = 3
 export const OFFSET_OUT_OF_RANGE = 1
-export const UNSUPPORTED_SASL_MECHANISM = 33
+const UNSUPPORTED_SASL_MECHANISM = 33
 
 /** Any other code may pass, and is worth a retry with fresh metadata. */
 const LASTING_ERRORS = new Map<number, [LogError['code'], string]>([

@@ -7,7 +7,7 @@
 // `length` counts the bytes after itself. The CRC-32C covers everything from `attributes` on.
 import { LogError } from '../errors.ts'
 
-export const LENGTH_AT = 8
+const LENGTH_AT = 8
 export const LEADER_EPOCH_AT = 12
 export const MAGIC_AT = 16
 export const CRC_AT = 17

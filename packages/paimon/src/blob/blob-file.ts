@@ -7,7 +7,7 @@ import { crc32 } from '../native.ts'
 import type { ByteRange } from '@inlet/storage'
 import { bufferOf } from '../rows/datum.ts'
 
-export const ENTRY_MAGIC = Buffer.from('cf114e58', 'hex')
+const ENTRY_MAGIC = Buffer.from('cf114e58', 'hex')
 export const PAYLOAD_OFFSET = ENTRY_MAGIC.length
 export const TRAILER_BYTES = 12
 /** What an entry holds besides its payload. */

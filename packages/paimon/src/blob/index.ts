@@ -1,4 +1,4 @@
-export { type BlobAccess, type BlobLimits, type BlobStores, DEFAULT_BLOB_LIMITS, openExternalStore } from './access.ts'
+export { type BlobAccess, type BlobStores, DEFAULT_BLOB_LIMITS, openExternalStore } from './access.ts'
 export { FRAME_BYTES, NULL_ENTRY, PAYLOAD_OFFSET, blobFileEnd, frameEntry, singleBlobFile } from './blob-file.ts'
 export { type BlobDescriptor, parseDescriptor, serializeDescriptor, startsAsDescriptor } from './descriptor.ts'
 export { BlobError, type BlobErrorCode } from './errors.ts'

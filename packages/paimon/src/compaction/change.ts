@@ -1,6 +1,6 @@
 import type { Snapshot } from '../catalog/snapshot.ts'
 import type { Table } from '../catalog/table.ts'
-import { placeKey } from '../keyed/read/keyed-splits.ts'
+import { placeKey } from '../manifest/placement.ts'
 import { READS_AT_ONCE, entryIdentity, netOf, readManifests } from '../manifest/entries.ts'
 import { manifestsOf } from '../manifest/manifest-files.ts'
 import type { ManifestEntry } from '../manifest/records.ts'

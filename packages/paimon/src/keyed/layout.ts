@@ -2,7 +2,7 @@
 import type { TableSpec } from '../schema/table-spec.ts'
 import type { Field } from '../schema/types.ts'
 
-export const KEY_PREFIX = '_KEY_'
+const KEY_PREFIX = '_KEY_'
 const KEY_ID_BASE = 1_073_741_823
 
 export const SEQUENCE_FIELD: Field = {

@@ -1,10 +1,9 @@
 // An Avro container: a header with the schema and a sync marker, then blocks of (count, compressed records, marker).
 import { createHash } from 'node:crypto'
-import { createRequire } from 'node:module'
 import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib'
-import { Decoder, Encoder } from '@toondepauw/node-zstd'
 import avro from 'avsc'
 import { PaimonError } from '../errors.ts'
+import { snappy, zstd } from '../native.ts'
 import { bufferOf } from '../rows/datum.ts'
 import type { WriteOptions } from '../schema/write-options.ts'
 
@@ -33,9 +32,6 @@ const EXACT_LONG = avro.types.LongType.__with({
   compare: (left: bigint, right: bigint) => Number(left - right)
 })
 
-/** A native library, loaded only for a table that asks for it. */
-const snappy = () => createRequire(import.meta.url)('snappy') as typeof import('snappy')
-
 interface Codec {
   compress(bytes: Buffer): Uint8Array
   decompress(bytes: Buffer): Uint8Array
@@ -60,8 +56,8 @@ const CODECS: Record<WriteOptions['manifestCompression'], Codec> = {
     }
   },
   zstandard: {
-    compress: (bytes) => new Encoder(1).encodeSync(bytes),
-    decompress: (bytes) => new Decoder().decodeSync(bytes)
+    compress: (bytes) => new (zstd().Encoder)(1).encodeSync(bytes),
+    decompress: (bytes) => new (zstd().Decoder)().decodeSync(bytes)
   }
 }
 

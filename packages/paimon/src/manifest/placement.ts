@@ -29,30 +29,43 @@ export function liveInPlace(entries: readonly ManifestEntry[]): Placed[] {
     const identity = entryIdentity(entry)
     if (entry.kind === 'delete') {
       const gone = live.get(identity)
-      if (gone && !vacated.get(bucketKey(entry))?.push(gone)) vacated.set(bucketKey(entry), [gone])
+      if (gone && !vacated.get(placeKey(entry))?.push(gone)) vacated.set(placeKey(entry), [gone])
       live.delete(identity)
       return
     }
     let rank = index
-    const open = entry.file.source === 'compact' ? vacated.get(bucketKey(entry)) : undefined
+    const open = entry.file.source === 'compact' ? vacated.get(placeKey(entry)) : undefined
     if (open) {
       const others: Placed[] = []
       for (const gone of open) {
         if (replaces(entry.file, gone.entry.file)) rank = Math.min(rank, gone.rank)
         else others.push(gone)
       }
-      vacated.set(bucketKey(entry), others)
+      vacated.set(placeKey(entry), others)
     }
     live.set(identity, { entry, index, rank })
   })
   return [...live.values()].sort((left, right) => left.rank - right.rank)
 }
 
+/** Tells the buckets of a table apart. */
+export function placeKey({ partition, bucket }: Pick<ManifestEntry, 'partition' | 'bucket'>): string {
+  return `${bucket}:${bufferOf(partition).toString('latin1')}`
+}
+
 /** The entries of each partition and bucket, as they first appear. */
-export function byBucket(entries: readonly ManifestEntry[]): ManifestEntry[][] {
-  const buckets = new Map<string, ManifestEntry[]>()
-  for (const entry of entries) if (!buckets.get(bucketKey(entry))?.push(entry)) buckets.set(bucketKey(entry), [entry])
-  return [...buckets.values()]
+export const byBucket = (entries: readonly ManifestEntry[]): ManifestEntry[][] => groupBy(entries, placeKey)
+
+export const byPartition = (entries: readonly ManifestEntry[]): ManifestEntry[][] =>
+  groupBy(entries, ({ partition }) => bufferOf(partition).toString('latin1'))
+
+function groupBy(entries: readonly ManifestEntry[], keyOf: (entry: ManifestEntry) => string): ManifestEntry[][] {
+  const groups = new Map<string, ManifestEntry[]>()
+  for (const entry of entries) {
+    const key = keyOf(entry)
+    if (!groups.get(key)?.push(entry)) groups.set(key, [entry])
+  }
+  return [...groups.values()]
 }
 
 /**
@@ -96,10 +109,6 @@ export async function withoutDeletes(table: Table, manifests: readonly ManifestM
   }
   await write(changed.flat())
   return result
-}
-
-function bucketKey({ partition, bucket }: ManifestEntry): string {
-  return `${bucket}:${bufferOf(partition).toString('latin1')}`
 }
 
 function replaces(output: DataFile, input: DataFile): boolean {

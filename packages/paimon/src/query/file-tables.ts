@@ -2,6 +2,7 @@
 import { partitionTypes } from '../catalog/paths.ts'
 import type { Table } from '../catalog/table.ts'
 import { keyFields } from '../keyed/layout.ts'
+import { byPartition } from '../manifest/placement.ts'
 import type { ManifestEntry } from '../manifest/records.ts'
 import type { Vectors } from '../read/deletions.ts'
 import { decodeRow } from '../rows/binary-row.ts'
@@ -74,13 +75,6 @@ function keyText({ schema }: Table, key: Uint8Array): string | null {
 }
 
 export function partitionsTable(table: Table, entries: readonly ManifestEntry[], vectors: Vectors): SystemTable {
-  const partitions = new Map<string, ManifestEntry[]>()
-  for (const entry of entries) {
-    const key = bufferOf(entry.partition).toString('latin1')
-    const files = partitions.get(key) ?? []
-    partitions.set(key, files)
-    files.push(entry)
-  }
   const compare = comparePartitions(table)
   const sum = (of: 'rowCount' | 'size') => (files: ManifestEntry[]) =>
     files.reduce((total, { file }) => total + file[of], 0)
@@ -107,7 +101,7 @@ export function partitionsTable(table: Table, entries: readonly ManifestEntry[],
       ['done', 'BOOLEAN NOT NULL', () => false],
       ['deleted_record_count', 'BIGINT', deleted]
     ],
-    [...partitions.values()].sort(([left], [right]) => compare(left.partition, right.partition))
+    byPartition(entries).sort(([left], [right]) => compare(left.partition, right.partition))
   )
 }
 

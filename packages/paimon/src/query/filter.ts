@@ -31,11 +31,6 @@ export function filterOf(condition: Condition): Filter {
   return { condition, columns: [...new Set(testsOf(condition).map(({ field }) => field.name))] }
 }
 
-/** Selects the rows that all of the given filters select: with none, every row. */
-export function andFilters(...filters: (Filter | undefined)[]): Filter {
-  return filterOf({ kind: 'and', parts: filters.flatMap((filter) => (filter ? [filter.condition] : [])) })
-}
-
 /** Selects the rows that would pass `filter` with some values in the columns that are not named. */
 export function onColumns({ condition }: Filter, names: readonly string[]): Filter {
   const relax = (part: Condition): Condition => {

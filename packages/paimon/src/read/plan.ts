@@ -2,9 +2,9 @@ import type { Snapshot } from '../catalog/snapshot.ts'
 import type { Table } from '../catalog/table.ts'
 import { manifestsOf } from '../manifest/manifest-files.ts'
 import { netEntries } from '../manifest/merge.ts'
-import { liveInPlace, readEntries } from '../manifest/placement.ts'
+import { byPartition, liveInPlace, readEntries } from '../manifest/placement.ts'
 import type { ManifestEntry } from '../manifest/records.ts'
-import { bufferOf, compareDatums } from '../rows/datum.ts'
+import { compareDatums } from '../rows/datum.ts'
 import { evolvesData } from '../schema/blob-columns.ts'
 
 /** Other writers' compactions are read as they are listed, as their own readers do. */
@@ -22,14 +22,7 @@ export async function liveFiles(table: Table, snapshot: Snapshot): Promise<Manif
 }
 
 export function inReadingOrder(table: Table, entries: readonly ManifestEntry[]): ManifestEntry[] {
-  const partitions = new Map<string, ManifestEntry[]>()
-  for (const entry of entries) {
-    const key = bufferOf(entry.partition).toString('latin1')
-    const files = partitions.get(key) ?? []
-    partitions.set(key, files)
-    files.push(entry)
-  }
-  return [...partitions.values()].flatMap((files) =>
+  return byPartition(entries).flatMap((files) =>
     files.sort(
       (left, right) =>
         left.bucket - right.bucket ||

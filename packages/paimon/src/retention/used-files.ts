@@ -1,8 +1,8 @@
-import { crc32, crc32c } from '@node-rs/crc32'
 import type { Snapshot } from '../catalog/snapshot.ts'
 import type { Table } from '../catalog/table.ts'
 import { hasManifestFile, manifestsOf, readManifest, readManifestList } from '../manifest/manifest-files.ts'
 import type { ManifestMeta } from '../manifest/records.ts'
+import { crc32, crc32c } from '../native.ts'
 import { readIndexManifest } from '../read/index-manifest.ts'
 
 /** The files that one manifest adds and deletes, as hashes. */

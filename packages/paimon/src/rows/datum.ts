@@ -19,6 +19,10 @@ export function bufferOf(view: ArrayBufferView): Buffer {
   return Buffer.from(view.buffer, view.byteOffset, view.byteLength)
 }
 
+export function viewOf({ buffer, byteOffset, byteLength }: ArrayBufferView): DataView {
+  return new DataView(buffer, byteOffset, byteLength)
+}
+
 /** Reads single values of an atomic column. Too slow for the tiering path's common types. */
 export function datumReader(type: DataType, column: Data): (row: number) => Datum {
   const read = valueReader(type, column)

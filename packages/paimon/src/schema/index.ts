@@ -1,5 +1,5 @@
 export { PaimonError, type PaimonErrorCode, messageOf } from '../errors.ts'
-export { ROW_KINDS, isKeyed, isRetraction, keyFields, sequenceFields } from '../keyed/layout.ts'
+export { ROW_KINDS, isKeyed, isRetraction, sequenceFields } from '../keyed/layout.ts'
 export { makeColumn } from '../read/columns.ts'
 export { arrowField, arrowSchema } from './arrow-types.ts'
 export {

@@ -36,7 +36,7 @@ export interface Download {
 }
 
 /** Bytes `offset` to `offset + length` of a body. */
-export async function* cutBody(
+async function* cutBody(
   body: AsyncIterable<Uint8Array>,
   { offset, length = Infinity }: OpenRange
 ): AsyncGenerator<Uint8Array> {

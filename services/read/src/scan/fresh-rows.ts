@@ -1,5 +1,14 @@
 // A batch read of a table with a primary key merges the log's changes over the lake, so it takes them all in first.
-import { type Field, Router, type Split, type Table, arrowSchema, formatTableName, makeBatch } from '@inlet/paimon'
+import {
+  type Field,
+  Router,
+  type Split,
+  type Table,
+  arrowSchema,
+  formatTableName,
+  makeBatch,
+  sequenceAfterEntries
+} from '@inlet/paimon'
 import { ChangeBuffer, SEQUENCE_FIELD, mergeRule, placeKey, takeRows } from '@inlet/paimon/query'
 import type { State } from '@inlet/progress'
 import { type Numbering, numberingAt, sequenceNumbers, sequenceOrigins } from '@inlet/progress/sequences'
@@ -40,7 +49,13 @@ export class FreshRowsBuilder {
     this.#request = request
     this.#rule = mergeRule(table.schema, fields, 'rows')
     this.#router = new Router(table.schema)
-    this.#state = state ?? { buckets: [], sequenceBase: sequenceAfter(splits) }
+    this.#state = state ?? {
+      buckets: [],
+      sequenceBase: sequenceAfterEntries(
+        splits.flatMap(({ files }) => files),
+        0n
+      )
+    }
     this.#settleAbove = maxBytes
     assertOneLayout(table, splits)
   }
@@ -97,11 +112,6 @@ export class FreshRowsBuilder {
     this.#numberings.set(bucketAt(0), { ...numbering, origin: origins[origins.length - 1] })
     return sequenceNumbers(origins, columnOf(batch, '__offset').values as BigInt64Array, kindsOf(batch) as Int8Array)
   }
-}
-
-function sequenceAfter(splits: readonly Split[]): bigint {
-  const files = splits.flatMap((split) => split.files)
-  return files.reduce((next, { file }) => (file.maxSequence < next ? next : file.maxSequence + 1n), 0n)
 }
 
 /** A key's change would otherwise miss the bucket that has its row. */

@@ -1,6 +1,7 @@
 // Rows wait in buffers as packed runs: plain bytes that can be counted, appended and handed between threads.
 // A run is its size, its row count, then each column: whether it has nulls, if so a byte per row, then its values.
 // Values of varying size follow a length per row. Numbers are 32-bit, and every section is padded to 4 bytes.
+import { viewOf } from '@inlet/paimon/encode'
 import { type Data, DataType } from 'apache-arrow'
 
 export const RUN_HEADER_BYTES = 8
@@ -149,10 +150,6 @@ export function copyBytes(source: Uint8Array, start: number, length: number, tar
   if (length >= BULK_COPY_BYTES) target.set(source.subarray(start, start + length), at)
   else for (let index = 0; index < length; index++) target[at + index] = source[start + index]
   return at + length
-}
-
-function viewOf({ buffer, byteOffset, byteLength }: Uint8Array): DataView {
-  return new DataView(buffer, byteOffset, byteLength)
 }
 
 /** Copies whole words, so it may write up to three bytes past the last value. */

@@ -12,7 +12,11 @@ export function startWorkerThreads(): Workers {
   const size = Math.min(availableParallelism(), MAX_THREADS)
   const pool = new Piscina({
     filename: new URL('./worker.js', import.meta.url).href,
-    minThreads: size,
+    // The others start when there is work for them, which a quiet table never has.
+    minThreads: 1,
+    idleTimeout: Infinity,
+    // The parent's flags may be ones that a thread refuses, or a loader that slows its start.
+    execArgv: [],
     maxThreads: size,
     recordTiming: false,
     // Rows live outside the heap, so the default of 48 MiB a thread would buy nothing.

@@ -28,7 +28,7 @@ export async function mergeParquetFiles(
   const newest = inputs.reduce((found, entry) => (entry.file.schemaId > found.file.schemaId ? entry : found))
   const [schema, fields] = await Promise.all([table.schemaById(newest.file.schemaId), fieldsIn(table, newest)])
   const encoding = { ...table.writeOptions, fields }
-  const target = { fields, footer: await emptyFooter(encoding), codec: (await codecFor(encoding)).id }
+  const target = { fields, footer: await emptyFooter(encoding), codec: codecFor(encoding).id }
   const layout = new GroupLayout()
   const name = `data-${table.runtime.uuid()}-0.parquet`
   let [footer, size] = [target.footer, 0]

@@ -1,7 +1,7 @@
 // Whether a bucket is still as a compaction needs it, after whatever was committed while that ran.
 import type { Table } from '../../catalog/table.ts'
 import { overlapping } from '../../keyed/read/key-ranges.ts'
-import { placeKey } from '../../keyed/read/keyed-splits.ts'
+import { placeKey } from '../../manifest/placement.ts'
 import { entryIdentity } from '../../manifest/entries.ts'
 import type { ManifestEntry } from '../../manifest/records.ts'
 import { hasDeletionVectors, holdsVectors } from '../../read/deletions.ts'

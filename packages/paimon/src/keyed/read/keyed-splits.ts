@@ -1,31 +1,24 @@
 import type { RecordBatch } from 'apache-arrow'
 import type { Table } from '../../catalog/table.ts'
+import { byBucket } from '../../manifest/placement.ts'
 import type { ManifestEntry } from '../../manifest/records.ts'
 import { makeBatch } from '../../read/columns.ts'
 import { hasDeletionVectors, withoutDeleted } from '../../read/deletions.ts'
 import { readDataFile } from '../../read/read-file.ts'
 import type { Split } from '../../read/split.ts'
-import { bufferOf } from '../../rows/datum.ts'
 import { arrowSchema } from '../../schema/arrow-types.ts'
 import type { Field } from '../../schema/types.ts'
 import { sectionsOf } from './key-ranges.ts'
 import { type FileMerge, mergeFiles } from './merge-files.ts'
 import { assertMergeable, mergeRule } from './merge-rule.ts'
 
-/** Tells the buckets of a table apart. */
-export function placeKey({ partition, bucket }: Pick<ManifestEntry, 'partition' | 'bucket'>): string {
-  return `${bucket}:${bufferOf(partition).toString('latin1')}`
-}
-
 /** One split for each set of a bucket's files whose keys overlap: buckets as they first appear, then by key. */
 export function keyedSplits(table: Table, entries: readonly ManifestEntry[], merge: 'rows' | 'changes'): Split[] {
   assertMergeable(table.schema)
-  const buckets = new Map<string, ManifestEntry[]>()
-  for (const entry of entries) if (!buckets.get(placeKey(entry))?.push(entry)) buckets.set(placeKey(entry), [entry])
   // Above level 0, the vectors have taken out every row that a newer one replaces.
   const isSettled = (files: ManifestEntry[]) =>
     merge === 'rows' && hasDeletionVectors(table) && files.every(({ file }) => file.level > 0)
-  return [...buckets.values()]
+  return byBucket(entries)
     .flatMap((files) => sectionsOf(table.schema, files))
     .flatMap((files) => (isSettled(files) ? files.map((entry) => [entry]) : [files]))
     .map((files) => ({ main: files[0], files, merge }))

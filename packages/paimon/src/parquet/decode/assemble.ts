@@ -1,4 +1,5 @@
 // Copies rows out of decoded pages into Arrow's layout. A batch never shares a page, so holding one pins nothing.
+import { viewOf } from '../../rows/datum.ts'
 import { isUtf8 } from 'node:buffer'
 import { type Data, DataType as ArrowType } from 'apache-arrow'
 import { makeColumn } from '../../read/columns.ts'
@@ -132,8 +133,4 @@ function checkUtf8(data: Uint8Array, offsets: Int32Array): void {
 /** For memory of which every byte is about to be written. */
 function uncleared(bytes: number): ArrayBuffer {
   return Buffer.allocUnsafeSlow(bytes).buffer
-}
-
-function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
 }

@@ -1,4 +1,5 @@
 // The loops are functions of typed arrays alone, whose compiled code no collection of a short-lived object undoes.
+import { viewOf } from '../../rows/datum.ts'
 import type { Data } from 'apache-arrow'
 import { applyStatsMode } from '../../rows/stats.ts'
 import type { DataType } from '../../schema/types.ts'
@@ -50,10 +51,6 @@ function plainValues(
       return { distinct: plainValues(type, plain, starts, LENGTH_BYTES, distinct.subarray(0, size)), indexes }
     }
   }
-}
-
-function viewOf({ buffer, byteOffset, byteLength }: Uint8Array): DataView {
-  return new DataView(buffer, byteOffset, byteLength)
 }
 
 function fillStarts(starts: Int32Array, offsets: Int32Array, rows: Int32Array, extra: number): number {

@@ -14,14 +14,14 @@ type Choice = Pick<WriteOptions, 'compression' | 'zstdLevel'>
 const loaded = new Map<string, Codec>()
 
 /** Loads only the native library that is asked for. */
-export async function codecFor(choice: Choice): Promise<Codec> {
+export function codecFor(choice: Choice): Codec {
   const name = `${choice.compression} ${choice.zstdLevel}`
-  const codec = loaded.get(name) ?? (await load(choice))
+  const codec = loaded.get(name) ?? load(choice)
   loaded.set(name, codec)
   return codec
 }
 
-async function load({ compression, zstdLevel }: Choice): Promise<Codec> {
+function load({ compression, zstdLevel }: Choice): Codec {
   switch (compression) {
     case 'none':
       return { id: 0, compress: (page) => Buffer.from(page) }

@@ -23,7 +23,7 @@ export type Encoding = Pick<WriteOptions, 'compression' | 'zstdLevel'> & { field
 
 /** Encodes the given rows in the given order, or all. It blocks the thread. */
 export async function encodeRowGroup(batch: RecordBatch, encoding: Encoding, chosen?: Int32Array): Promise<RowGroup> {
-  const codec = await codecFor(encoding)
+  const codec = codecFor(encoding)
   const rows = chosen ?? rowNumbers(batch.numRows)
   const parts: Uint8Array[] = [MAGIC]
   const entries: Struct[] = []

@@ -32,7 +32,7 @@ const LOOKS: Record<Health, [label: string, tone: Tone, shape: keyof typeof SHAP
 const ORDER = Object.keys(LOOKS)
 
 export const labelOf = (health: Health) => LOOKS[health][0]
-export const toneOf = (health: Health) => LOOKS[health][1]
+const toneOf = (health: Health) => LOOKS[health][1]
 export const needsAttention = ({ health }: Summary) => toneOf(health) === 'bad' || toneOf(health) === 'warn'
 
 export function worstFirst(left: Summary, right: Summary): number {
