@@ -5,7 +5,7 @@ import { run } from '../stack/processes.ts'
 import { CASES, COMMIT_STEPS, UPKEEP_STEPS, simulate } from './simulate.ts'
 import { FRESHNESS_MS } from './tables.ts'
 
-const SEEDS = 144
+const SEEDS = 200
 /** In virtual time: about 70 trips to the store, at up to 8 ms each. */
 const COMMIT_MS = 600
 

@@ -1,5 +1,6 @@
 export * from './schema/index.ts'
 
+export { atLatest } from './catalog/at-latest.ts'
 export { hasConsumer, holdSnapshot } from './catalog/consumers.ts'
 export { assertCompatible, fileCatalog, watermarkColumn } from './catalog/file-catalog.ts'
 export { partitionSegments } from './catalog/paths.ts'

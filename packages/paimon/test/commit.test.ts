@@ -41,6 +41,20 @@ describe('commit', () => {
     await assert.rejects(append(table), { code: 'COMMIT_UNKNOWN' })
   })
 
+  it('plans again when its parent expires under it, but reports a newest snapshot that is damaged', async () => {
+    const table = await createTable()
+    const losesItsList = (snapshot) => table.store.delete(`db.db/t/manifest/${snapshot.deltaManifestList}`)
+    await append(table, await writeNumbers(table, [1]))
+    const entries = [await writeNumbers(table, [3])]
+    const snapshot = await commit(table, 'slow', async (parent) => {
+      if (parent.id === 1) await append(table, await writeNumbers(table, [2])).then(() => losesItsList(parent))
+      return { kind: 'APPEND', entries }
+    })
+    assert.deepEqual(await readNumbers(table), [1, 2, 3])
+    await losesItsList(snapshot)
+    await assert.rejects(append(table), { code: 'CORRUPT' })
+  })
+
   it('does not trust a success on an id that expired while it was frozen', async () => {
     const table = await createTable()
     onPublish(table.store, async (create) => {

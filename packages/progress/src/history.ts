@@ -1,6 +1,7 @@
 import {
   type Snapshot,
   type Table,
+  atLatest,
   formatTableName,
   hasConsumer,
   holdSnapshot,
@@ -73,6 +74,11 @@ export class History {
     this.#table = table
   }
 
+  /** The newest snapshot, and our progress as of it. */
+  latest(): Promise<{ head: Snapshot | undefined; progress: Progress | undefined }> {
+    return atLatest(this.#table, async (head) => ({ head, progress: (await this.at(head)).progress }))
+  }
+
   /** Walks back from `head`, no further than it did last time. */
   async at(head: Snapshot | undefined): Promise<Omit<Walk, 'head'>> {
     if (!head) return { progress: undefined, nextSequence: 0n }
@@ -103,7 +109,7 @@ export class History {
     const table = this.#table
     if (!(await hasConsumer(table, CONSUMER_ID)) && !(head && (await this.#hasTieredRows(head)))) return
     // Another worker may have made the first commit since `head` was read. Then ours will lose the race.
-    if ((await this.at(await table.snapshots.latest())).progress) return
+    if ((await this.latest()).progress) return
     const why = 'has been tiered before, but no snapshot that is left says how far'
     throw new ProgressError('LOST', `table ${formatTableName(table.name)} ${why}`)
   }

@@ -55,13 +55,12 @@ export class Ledger {
 
   /** The progress on record, if there is any. */
   async peek(): Promise<Progress | undefined> {
-    return (await this.#history.at(await this.table.snapshots.latest())).progress
+    return (await this.#history.latest()).progress
   }
 
   /** Where to go on from, once what a crash left undone is finished. No progress means a table never tiered. */
   async resume(): Promise<{ head: Snapshot | undefined; progress: Progress | undefined }> {
-    const head = await this.table.snapshots.latest()
-    const { progress } = await this.#history.at(head)
+    const { head, progress } = await this.#history.latest()
     if (progress) await this.#settle(progress)
     else await this.#history.assertNeverTiered(head)
     return { head, progress }

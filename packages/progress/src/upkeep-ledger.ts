@@ -15,8 +15,7 @@ export class UpkeepLedger {
 
   /** Undefined for a table that has no progress. Its upkeep is left to whoever writes it. */
   async peek(): Promise<{ head: Snapshot; progress: Progress } | undefined> {
-    const head = await this.#table.snapshots.latest()
-    const { progress } = await this.#history.at(head)
+    const { head, progress } = await this.#history.latest()
     return head && progress && { head, progress }
   }
 

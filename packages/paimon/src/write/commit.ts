@@ -1,3 +1,4 @@
+import { atLatest } from '../catalog/at-latest.ts'
 import { assertCompatible } from '../catalog/file-catalog.ts'
 import type { Snapshot } from '../catalog/snapshot.ts'
 import type { Table } from '../catalog/table.ts'
@@ -29,13 +30,14 @@ export type Planner = (parent: Snapshot | undefined) => Promise<Change | undefin
  */
 export async function commit(table: Table, user: string, plan: Planner): Promise<Snapshot | undefined> {
   for (let attempt = 0; ; attempt++) {
-    const [parent, schema] = await Promise.all([table.snapshots.latest(), table.latestSchema()])
-    assertCompatible(table.name, schema, table.schema)
-    writeOptions(schema)
-
-    const change = await plan(parent)
-    if (!change) return undefined
-    const snapshot = await buildSnapshot(table, parent, change, { schemaId: schema.id, commitUser: user })
+    const snapshot = await atLatest(table, async (parent) => {
+      const schema = await table.latestSchema()
+      assertCompatible(table.name, schema, table.schema)
+      writeOptions(schema)
+      const change = await plan(parent)
+      return change && buildSnapshot(table, parent, change, { schemaId: schema.id, commitUser: user })
+    })
+    if (!snapshot) return undefined
     if ((await table.snapshots.publish(snapshot)) === 'committed') {
       // Writing into a dropped table succeeds, since stores make directories as needed.
       await table.latestSchema()
