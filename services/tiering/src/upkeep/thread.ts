@@ -2,6 +2,7 @@ import { MessageChannel } from 'node:worker_threads'
 import type { Config } from '@inlet/config'
 import type { StoreRequest } from '@inlet/metrics'
 import { Piscina } from 'piscina'
+import { THREAD_FLAGS } from '../thread-flags.ts'
 import { type Upkeep, type UpkeepReport, upkeepMemory } from './jobs.ts'
 import type { ThreadSetup, ThreadTask } from './thread-main.ts'
 
@@ -13,6 +14,7 @@ export function upkeepThread(
   const pool = new Piscina({
     filename: new URL('./thread-main.js', import.meta.url).href,
     workerData: { warehouse: config.warehouse, s3: config.s3, memoryBytes: upkeepMemory(config) } satisfies ThreadSetup,
+    execArgv: THREAD_FLAGS,
     minThreads: 0,
     maxThreads: 1,
     idleTimeout: 600_000,

@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os'
 import { LogError } from '@inlet/log'
 import type { RowGroup, SortedRun } from '@inlet/paimon'
 import { Piscina } from 'piscina'
+import { THREAD_FLAGS } from '../thread-flags.ts'
 import type { EncodeTask, SortTask, Workers } from './tasks.ts'
 import type { DecodeReply } from './worker.ts'
 
@@ -15,12 +16,11 @@ export function startWorkerThreads(): Workers {
     // The others start when there is work for them, which a quiet table never has.
     minThreads: 1,
     idleTimeout: Infinity,
-    // The parent's flags may be ones that a thread refuses, or a loader that slows its start.
-    execArgv: [],
+    execArgv: THREAD_FLAGS,
     maxThreads: size,
     recordTiming: false,
     // Rows live outside the heap, so the default of 48 MiB a thread would buy nothing.
-    resourceLimits: { maxYoungGenerationSizeMb: 24 },
+    resourceLimits: { maxYoungGenerationSizeMb: 8 },
     // A thread that waits on atomics never turns its event loop, and so never frees native buffers.
     atomics: 'disabled'
   })
