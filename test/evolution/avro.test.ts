@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { after, before, describe, it } from 'node:test'
+import { setTimeout } from 'node:timers/promises'
 import { loadConfig } from '@inlet/config'
 import { createSchemaRegistry } from '@inlet/decode'
 import { fileCatalog, formatType, parseTableName, scan, systemRuntime } from '@inlet/paimon'
@@ -76,7 +77,7 @@ describe('tiering Avro', await needs('avro'), () => {
       store,
       warnings,
       /** Gives the reason if the table stops. */
-      async run({ through = store, stopping, more = {} } = {}) {
+      async run({ through = store, stopping, more = {}, runtime = systemRuntime } = {}) {
         project.configure({
           kafka: { brokers: ['127.0.0.1:1'] },
           'schema-registry': { url: registry.url, username: 'inlet', password: 'hunter2' },
@@ -87,7 +88,7 @@ describe('tiering Avro', await needs('avro'), () => {
           tables,
           connect: () => ({ log: logOf(values), registry: createSchemaRegistry(schemaRegistry) }),
           catalog: fileCatalog(through),
-          runtime: systemRuntime,
+          runtime,
           workers,
           memoryBytes: 1e8,
           logger,
@@ -132,7 +133,9 @@ describe('tiering Avro', await needs('avro'), () => {
     const { project, store, run, rows, columns, warnings } = await setUp(t, oneTwoOne, GROWING)
     const doomed = watched(store, (path) => (doomed.isDead ||= path.endsWith('t/schema/schema-1')))
     const stopping = new AbortController()
-    void run({ through: doomed.through, stopping })
+    // The timers of a dead process keep nothing waiting.
+    const sleep = (millis, signal) => setTimeout(millis, undefined, { signal, ref: false }).catch(() => {})
+    void run({ through: doomed.through, stopping, runtime: { ...systemRuntime, sleep } })
     await until('the schema is committed', () => doomed.isDead)
     // Only so that its timers end: nothing that it does reaches the store any more.
     stopping.abort()

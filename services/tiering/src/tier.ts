@@ -79,6 +79,8 @@ export async function tier(options: TierOptions): Promise<Map<string, string>> {
       openJobSchedule
     })
     const keeping = untilCaughtUp ? undefined : upkeep.run()
+    // The last commit has the machine to itself.
+    signal.addEventListener('abort', () => upkeep.end())
     const metered = monitor && {
       monitor,
       catalog: meterCatalog(catalog, monitor.meter),
