@@ -26,6 +26,8 @@ describe('commit', () => {
     const ascending = (values) => values.sort((left, right) => left - right)
     assert.deepEqual(ascending(snapshots.map((snapshot) => snapshot!.id - 1)), numbers)
     assert.deepEqual(ascending(await readNumbers(table)), numbers)
+    // Two lists and a manifest each, and nothing of the attempts that lost.
+    assert.equal((await table.store.list('db.db/t/manifest')).length, 3 * numbers.length)
   })
 
   it('knows its own snapshot when the reply is lost', async () => {

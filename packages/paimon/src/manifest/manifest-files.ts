@@ -84,7 +84,7 @@ function summarize(table: Table, entries: readonly ManifestEntry[]): Omit<Manife
   }
 }
 
-function manifestPath(table: Table, name: string): string {
+export function manifestPath(table: Table, name: string): string {
   return `${table.directory}/manifest/${name}`
 }
 
