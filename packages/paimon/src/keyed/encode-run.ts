@@ -9,6 +9,7 @@ import type { Field } from '../schema/types.ts'
 import type { WriteOptions } from '../schema/write-options.ts'
 import {
   KIND_FIELD,
+  ROW_KINDS,
   SEQUENCE_FIELD,
   isRetraction,
   isSequenceDescending,
@@ -18,6 +19,9 @@ import {
 } from './layout.ts'
 import { RowOrder } from './row-order.ts'
 import { sortRows } from './sort-rows.ts'
+
+/** From here on, encoding the last changes a second time costs more than another file does. */
+const LONG_RUN_ROWS = 16_384
 
 /** A row group of a keyed file, with what its manifest entry needs and its footer does not say. */
 export interface KeyedGroup extends RowGroup {
@@ -29,7 +33,9 @@ export interface KeyedGroup extends RowGroup {
 export interface SortedRun {
   /** Each key's last change. */
   data: KeyedGroup[]
-  /** Every change. It shares the groups that hold no key twice with `data`. */
+  /** The changes that `changelog` leaves out. They make a changelog file of their own, which comes first. */
+  superseded: KeyedGroup[]
+  /** The other changes. It shares the groups that hold no key twice with `data`. */
   changelog: KeyedGroup[]
 }
 
@@ -61,25 +67,38 @@ export async function encodeRun(changes: RecordBatch, encoding: KeyedEncoding, g
       numbers.compare(left, numbers, right)
   )
 
-  const run: SortedRun = { data: [], changelog: [] }
+  const run: SortedRun = { data: [], superseded: [], changelog: [] }
+  // An update-before is kept next to its update-after.
+  const hasPairs = (changes.data.children[1].values as Int8Array).includes(ROW_KINDS.indexOf('-U'))
+  const splitsChangelog = sorted.length >= LONG_RUN_ROWS && !hasPairs
+  const encode = async (rows: Int32Array) => (rows.length > 0 ? [await encodeKeyedGroup(changes, encoding, rows)] : [])
   for (let start = 0; start < sorted.length; start += groupRows) {
     const rows = sorted.subarray(start, start + groupRows)
-    const winners = lastOfEachKey(keys, sorted, start, rows.length)
-    const data = winners.length > 0 ? await encodeKeyedGroup(changes, encoding, winners) : undefined
-    if (data) run.data.push(data)
+    const [winners, losers] = [new Int32Array(rows.length), new Int32Array(rows.length)]
+    const won = partByLastOfKey(keys, sorted, start, winners, losers)
+    const data = await encode(winners.subarray(0, won))
+    run.data.push(...data)
     if (!encoding.writesChangelog) continue
-    run.changelog.push(data && winners.length === rows.length ? data : await encodeKeyedGroup(changes, encoding, rows))
+    if (splitsChangelog) run.superseded.push(...(await encode(losers.subarray(0, rows.length - won))))
+    run.changelog.push(...(splitsChangelog || won === rows.length ? data : await encode(rows)))
   }
   return run
 }
 
-function lastOfEachKey(keys: RowOrder, sorted: Int32Array, start: number, count: number): Int32Array {
-  const winners = new Int32Array(count)
-  let kept = 0
-  for (let at = start; at < start + count; at++) {
-    if (at + 1 === sorted.length || keys.compare(sorted[at], keys, sorted[at + 1]) !== 0) winners[kept++] = sorted[at]
+/** Deals out as many rows from `start` as `winners` has room for, and says how many are the last of their key. */
+function partByLastOfKey(
+  keys: RowOrder,
+  sorted: Int32Array,
+  start: number,
+  winners: Int32Array,
+  losers: Int32Array
+): number {
+  let won = 0
+  for (let at = start; at < start + winners.length; at++) {
+    if (at + 1 === sorted.length || keys.compare(sorted[at], keys, sorted[at + 1]) !== 0) winners[won++] = sorted[at]
+    else losers[at - start - won] = sorted[at]
   }
-  return winners.subarray(0, kept)
+  return won
 }
 
 function countRetractions(kinds: Int8Array, rows: Int32Array | undefined, count: number): number {

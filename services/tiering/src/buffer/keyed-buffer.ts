@@ -53,12 +53,14 @@ export class KeyedBuffer implements Spillable {
     const { compression, zstdLevel, writesChangelog } = this.#table.writeOptions
     const encoding = { spec: this.#table.schema, compression, zstdLevel, writesChangelog }
     const run = await workers.sort({ encoding, pages: this.#pages.finish() })
-    const groups = [...new Set([...run.data, ...run.changelog])]
+    const groups = [...new Set([...run.data, ...run.superseded, ...run.changelog])]
     const encodedBytes = groups.reduce((sum, { bytes }) => sum + bytes.length, 0)
     account.change('leaving', encodedBytes - this.bytes)
 
-    const kinds = writesChangelog ? (['data', 'changelog'] as const) : (['data'] as const)
-    const entries = await Promise.all(kinds.map((kind) => writeKeyedFile(this.#table, this.#place, kind, run[kind])))
+    const files = [run.data, run.superseded, run.changelog].filter((file) => file.length > 0)
+    const entries = await Promise.all(
+      files.map((file) => writeKeyedFile(this.#table, this.#place, file === run.data ? 'data' : 'changelog', file))
+    )
     for (const { bytes } of groups) release(bytes)
     account.change('leaving', -encodedBytes)
     return entries

@@ -27,7 +27,7 @@ export async function encodeTask(task: EncodeTask): Promise<unknown> {
 
 export async function sortTask(task: SortTask): Promise<unknown> {
   const run = await sort(task)
-  const encoded = new Set([...run.data, ...run.changelog].map((group) => group.bytes))
+  const encoded = new Set([...run.data, ...run.superseded, ...run.changelog].map((group) => group.bytes))
   return moving(run, [...encoded])
 }
 
