@@ -10,8 +10,8 @@ export interface ValueFormat {
   readAfter(): void
   /** The same for the old row of an update or delete. False when the record has none. */
   readBefore?(): boolean
-  /** Lets go of the batch's memory. */
   /** Whether the event says that it comes from Postgres. Slow. */
   isPostgres?(): boolean
+  /** Lets go of the batch's memory. */
   endBatch(): void
 }

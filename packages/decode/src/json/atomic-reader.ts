@@ -12,7 +12,7 @@ import type { Parser } from '../values/parser.ts'
 import { MAX_UNSCALED_BYTES, spellUnscaled } from '../values/unscaled-decimal.ts'
 import type { Declared } from './connect-schema.ts'
 import type { ReaderOptions } from './create-reader.ts'
-import { type Reader, readAbsent, unexpected } from './reader.ts'
+import { type Reader, checkThenRead, readAbsent, unexpected } from './reader.ts'
 import { ESCAPED_STRING, LITERAL, NULL, OBJECT, STRING, type Scanner } from './scanner.ts'
 import { unescape } from './unescape.ts'
 
@@ -55,6 +55,10 @@ export class AtomicReader implements Reader {
     } else if (declared === undefined) expected = this.#parse(input, start, end, undefined)
     else expected = this.#parseDeclared(kind, start, end, declared)
     if (expected !== undefined) throw unexpected(expected, this.#scanner, start, end)
+  }
+
+  take(start: number, depth: number): number {
+    return checkThenRead(this, this.#scanner, start, depth)
   }
 
   #parseString(source: Memory, start: number, end: number, declared: Declared | undefined): string | undefined {

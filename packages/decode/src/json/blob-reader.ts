@@ -5,7 +5,7 @@ import { Rejection, mismatch, quote } from '../rejection.ts'
 import { BLOB_FORMS, textBlobParser } from '../values/blobs.ts'
 import type { Parser } from '../values/parser.ts'
 import type { ReaderOptions } from './create-reader.ts'
-import { type Reader, readAbsent, unexpected } from './reader.ts'
+import { type Reader, checkThenRead, readAbsent, unexpected } from './reader.ts'
 import { ESCAPED_STRING, NULL, OBJECT, STRING } from './scanner.ts'
 import { unescape } from './unescape.ts'
 
@@ -39,6 +39,10 @@ export class BlobReader implements Reader {
       if (length >= 0) expected = this.#parse(unescaped, 0, length)
     }
     if (expected !== undefined) throw unexpected(expected, scanner, start, end)
+  }
+
+  take(start: number, depth: number): number {
+    return checkThenRead(this, this.#options.scanner, start, depth)
   }
 
   #reference(object: object): BlobDescriptor {

@@ -9,8 +9,8 @@ import type { Declared } from './connect-schema.ts'
 import { KnownKeys } from './known-keys.ts'
 import { MapReader } from './map-reader.ts'
 import { ObjectReader } from './object-reader.ts'
-import { type Reader, readAbsent, unexpected } from './reader.ts'
-import { ARRAY, CLOSE_BRACKET, NULL, OBJECT, type Scanner } from './scanner.ts'
+import { type Reader, checkThenRead, readAbsent, unexpected } from './reader.ts'
+import { ARRAY, CLOSE_BRACKET, MAX_DEPTH, NULL, OBJECT, OPEN_BRACE, OPEN_BRACKET, type Scanner } from './scanner.ts'
 
 export interface ReaderOptions {
   scanner: Scanner
@@ -29,7 +29,7 @@ export function createReader(builder: Builder, known: KnownKeys, options: Reader
     const fields = new ObjectReader(scanner, known)
     type.fields.forEach(({ name }, index) => {
       const reader = createReader(builder.children[index], known.under(name), options)
-      fields.bind(name, reader, (rejection) => rejection.inside(`.${name}`))
+      fields.bind(name, reader, (rejection) => rejection.inside(`.${name}`), builder.children[index])
     })
     return new RowReader(scanner, builder, fields)
   }
@@ -66,6 +66,13 @@ class RowReader implements Reader {
     this.#fields.readMatched(declared)
     this.#builder.endRow()
   }
+
+  take(start: number, depth: number): number {
+    if (this.#scanner.peek(start) !== OPEN_BRACE) return checkThenRead(this, this.#scanner, start, depth)
+    const end = this.#fields.onePass.take(start, depth)
+    this.#builder.endRow()
+    return end
+  }
 }
 
 class ArrayReader implements Reader {
@@ -94,5 +101,14 @@ class ArrayReader implements Reader {
       throw asRejection(error).inside(`[${index}]`)
     }
     this.#builder.endList()
+  }
+
+  take(start: number, depth: number): number {
+    const scanner = this.#scanner
+    if (scanner.peek(start) !== OPEN_BRACKET || depth >= MAX_DEPTH) return checkThenRead(this, scanner, start, depth)
+    let at = scanner.first(start, CLOSE_BRACKET)
+    while (at >= 0) at = scanner.next(this.#elements.take(at, depth + 1), CLOSE_BRACKET)
+    this.#builder.endList()
+    return ~at
   }
 }

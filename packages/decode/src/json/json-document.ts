@@ -10,6 +10,9 @@ export class JsonDocument {
   /** Of the object that was opened last. */
   declared: Declared | undefined = undefined
   hasSchema = false
+  /** Whether it is in no wrapper. */
+  isBare = true
+  start = 0
   readonly #scanner: Scanner
   readonly #keys: KeyMatcher
   readonly #wrapper: ConnectWrapper
@@ -23,6 +26,13 @@ export class JsonDocument {
 
   /** Checks all the syntax and matches the object's keys, or returns false for a wrapper around null. */
   open(input: Memory, start: number, end: number): boolean {
+    if (!this.find(input, start, end)) return false
+    this.match()
+    return true
+  }
+
+  /** The first half of `open`, after which a bare object's syntax is still unchecked. */
+  find(input: Memory, start: number, end: number): boolean {
     const scanner = this.#scanner
     const { bytes } = input
     scanner.open(input, start, end)
@@ -31,8 +41,9 @@ export class JsonDocument {
     if (scanner.peek(at) !== OPEN_BRACE || scanner.peek(at + 1) === 0) throw this.#notAnObject(start, at)
 
     const wrapper = this.#wrapper
-    if (!wrapper.open(at)) {
-      scanner.finish(this.#keys.match(at))
+    this.isBare = !wrapper.open(at)
+    if (this.isBare) {
+      this.start = at
       this.declared = undefined
       this.hasSchema = false
       return true
@@ -42,10 +53,15 @@ export class JsonDocument {
       const got = excerpt(bytes, wrapper.start, wrapper.end)
       throw new Rejection(`Expected a JSON object as the payload of Kafka Connect's wrapper, got ${got}`)
     }
-    this.#keys.match(wrapper.start)
+    this.start = wrapper.start
     this.declared = wrapper.declared
     this.hasSchema = wrapper.hasSchema
     return true
+  }
+
+  match(): void {
+    const end = this.#keys.match(this.start)
+    if (this.isBare) this.#scanner.finish(end)
   }
 
   #notAnObject(start: number, at: number): Rejection {

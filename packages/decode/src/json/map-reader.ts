@@ -3,7 +3,7 @@ import type { ListBuilder, StructBuilder } from '../columns/nested-builders.ts'
 import { mayRepeat } from '../columns/repeats.ts'
 import { asRejection, excerpt } from '../rejection.ts'
 import type { Declared } from './connect-schema.ts'
-import { type Reader, readAbsent, unexpected } from './reader.ts'
+import { type Reader, checkThenRead, readAbsent, unexpected } from './reader.ts'
 import { ARRAY, CLOSE_BRACE, CLOSE_BRACKET, NULL, OBJECT, OPEN_BRACKET, type Scanner } from './scanner.ts'
 
 /** An entry takes this many numbers: the kind, start and end of its key, then of its value. */
@@ -52,6 +52,10 @@ export class MapReader implements Reader {
     } finally {
       if (this.#spans.length > KEPT_SPANS) this.#spans.length = 0
     }
+  }
+
+  take(start: number, depth: number): number {
+    return checkThenRead(this, this.#scanner, start, depth)
   }
 
   #findMembers(start: number): void {

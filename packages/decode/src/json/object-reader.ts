@@ -2,12 +2,15 @@ import { type Blame, Rejection, asRejection } from '../rejection.ts'
 import type { Declared } from './connect-schema.ts'
 import { KeyMatcher, type Slot } from './key-matcher.ts'
 import type { KnownKeys } from './known-keys.ts'
+import type { Builder } from '../columns/builder.ts'
+import { OnePass } from './one-pass.ts'
 import type { Reader } from './reader.ts'
 import type { Scanner } from './scanner.ts'
 
 /** Gives the values of an object's keys to their readers. Several readers may share a key. */
 export class ObjectReader {
   readonly keys: KeyMatcher
+  readonly onePass: OnePass
   readonly #bindings: { slot: Slot; reader: Reader; blame: Blame }[] = []
   readonly #known: KnownKeys
   readonly #place: string
@@ -16,10 +19,13 @@ export class ObjectReader {
   constructor(scanner: Scanner, known: KnownKeys, place = '') {
     this.keys = new KeyMatcher(scanner, known)
     this.#known = known
+    this.onePass = new OnePass(scanner, known)
     this.#place = place
   }
 
-  bind(key: string, reader: Reader, blame: Blame): void {
+  /** `builder` is the one that `reader` fills, if that is one alone. */
+  bind(key: string, reader: Reader, blame: Blame, builder?: Builder): void {
+    this.onePass.bind(key, reader, builder)
     this.#bindings.push({ slot: this.keys.slot(key), reader, blame })
   }
 

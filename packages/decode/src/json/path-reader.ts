@@ -2,8 +2,8 @@ import { type PathColumn, type PathLevel, planPaths } from '../paths.ts'
 import type { Declared } from './connect-schema.ts'
 import { type ReaderOptions, createReader } from './create-reader.ts'
 import { ObjectReader } from './object-reader.ts'
-import { type Reader, unexpected } from './reader.ts'
-import { NULL, OBJECT, type Scanner } from './scanner.ts'
+import { type Reader, checkThenRead, unexpected } from './reader.ts'
+import { NULL, OBJECT, OPEN_BRACE, type Scanner } from './scanner.ts'
 
 type PathOptions = Pick<ReaderOptions, 'scanner' | 'unknownFields' | 'isDebezium'>
 
@@ -19,7 +19,7 @@ function levelReader({ known, place, steps }: PathLevel, options: PathOptions): 
     if ('steps' in target) object.bind(key, new StepReader(scanner, target.place, levelReader(target, options)), blame)
     else {
       const { builder, unit, onlyDescriptors } = target
-      object.bind(key, createReader(builder, known.under(key), { ...options, unit, onlyDescriptors }), blame)
+      object.bind(key, createReader(builder, known.under(key), { ...options, unit, onlyDescriptors }), blame, builder)
       object.keys.slot(key).blame ??= blame
     }
   }
@@ -43,5 +43,10 @@ class StepReader implements Reader {
     else if (kind <= NULL) this.#object.keys.clear()
     else throw unexpected(`an object at ${this.#place}`, this.#scanner, start, end)
     this.#object.readMatched(declared)
+  }
+
+  take(start: number, depth: number): number {
+    if (this.#scanner.peek(start) === OPEN_BRACE) return this.#object.onePass.take(start, depth)
+    return checkThenRead(this, this.#scanner, start, depth)
   }
 }

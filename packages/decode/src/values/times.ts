@@ -14,10 +14,29 @@ const DAY_NUMBER = 'a date as YYYY-MM-DD or whole days from 1970 (for epoch time
 const NOT_A_TIME_OF_DAY = "a date or timestamp (the record's schema declares a time of day)"
 export const IN_YEARS = 'a time in the years 0000 to 9999'
 
-export function timestampParser(builder: FixedBuilder, precision: number, unit: EpochUnit | undefined): Parser {
+/** A step is the least that a precision tells apart, and a unit is what is stored. */
+export interface TimestampScale {
+  unitsPerSecond: number
+  nanosPerStep: number
+  unitsPerStep: number
+}
+
+export function timestampScale(precision: number): TimestampScale {
   const unitsPerSecond = 1000 * unitsPerMilli(precision)
-  const nanosPerStep = (10 ** (9 - precision)) | 0
-  const unitsPerStep = (unitsPerSecond / 10 ** precision) | 0
+  return {
+    unitsPerSecond,
+    nanosPerStep: (10 ** (9 - precision)) | 0,
+    unitsPerStep: (unitsPerSecond / 10 ** precision) | 0
+  }
+}
+
+/** Appends nothing and returns false if the time is too far from 1970 for the scale. */
+export function appendTimestamp(builder: FixedBuilder, scale: TimestampScale, seconds: number, nanos: number): boolean {
+  return builder.appendInt64(seconds, scale.unitsPerSecond, ((nanos / scale.nanosPerStep) | 0) * scale.unitsPerStep)
+}
+
+export function timestampParser(builder: FixedBuilder, precision: number, unit: EpochUnit | undefined): Parser {
+  const scale = timestampScale(precision)
 
   return ({ bytes }, start, end, logical) => {
     if (!moment.parseDateTime(bytes, start, end)) {
@@ -26,9 +45,7 @@ export function timestampParser(builder: FixedBuilder, precision: number, unit: 
       if (expected !== undefined) return expected
     }
     if (!isInYears()) return IN_YEARS
-    const fraction = ((moment.nanos / nanosPerStep) | 0) * unitsPerStep
-    if (builder.appendInt64(moment.seconds, unitsPerSecond, fraction)) return undefined
-    return IN_NANOS
+    return appendTimestamp(builder, scale, moment.seconds, moment.nanos) ? undefined : IN_NANOS
   }
 }
 
