@@ -45,7 +45,7 @@ export class SessionStarter {
     const start = progress
       ? recordedStartPoint(progress.state)
       : (this.firstStart ??= await firstStartPoint(log, found, definition.source.start, runtime))
-    if (!(await this.#isStillResumable(ledger, found, start, progress))) return this.next()
+    if (!(await this.#isStillResumable(ledger, found, start, progress, given?.buckets))) return this.next()
     // Workers must agree on the epoch, and a restart must not ask the log for `latest` again.
     // Nor can changes be numbered before it is known which numbers another writer's rows have taken.
     const isAdopted = head !== undefined && isKeyed(ledger.table.schema)
@@ -124,18 +124,19 @@ export class SessionStarter {
     ledger: Ledger,
     found: LogDescription,
     start: StartPoint,
-    progress: Progress | undefined
+    progress: Progress | undefined,
+    owned: readonly number[] | undefined
   ): Promise<boolean> {
     const { log } = this.#context
     try {
       // A reader finds truncation by itself, but only in log buckets that it has reason to fetch.
-      assertResumable(log, found, start, { checkEnds: this.#untilCaughtUp })
+      assertResumable(log, found, start, { checkEnds: this.#untilCaughtUp, owned })
       return true
     } catch (error) {
       const newest = await ledger.peek()
       if (!newest || newest.snapshot.id === progress?.snapshot.id) throw error
       if (newest.state.epoch.id === this.epochId)
-        assertResumable(log, found, recordedStartPoint(newest.state), { checkEnds: false })
+        assertResumable(log, found, recordedStartPoint(newest.state), { checkEnds: false, owned })
       return false
     }
   }

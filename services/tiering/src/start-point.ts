@@ -36,12 +36,15 @@ export function formatOffsets(positions: ReadonlyMap<number, Position> | readonl
   return [...positions.entries()].map(([bucket, { offset }]) => `${bucket}:${offset}`).join(',')
 }
 
-/** Refuses offsets that belong to another source, or that the log no longer has. */
+/**
+ * Refuses offsets that belong to another source, or that the log no longer has. With `owned`, only those log buckets
+ * are a cause, since the owner of another may have fetched its records in time.
+ */
 export function assertResumable(
   log: Log,
   found: LogDescription,
   { epoch, positions }: StartPoint,
-  options: { checkEnds: boolean }
+  options: { checkEnds: boolean; owned?: readonly number[] }
 ): void {
   const replaced = (what: string) =>
     new StopError(`${log.name} ${what}. The table has it up to offsets ${formatOffsets(positions)}`, 'earliest')
@@ -65,5 +68,6 @@ export function assertResumable(
       nearest.set(bucket, positions[bucket].prefix ? 0 : highWatermark)
     }
   })
-  if (faults.length > 0) throw new StopError(`${log.name}: ${faults.join('; ')}`, nearest)
+  const isAtFault = options.owned?.some((bucket) => nearest.has(bucket)) ?? faults.length > 0
+  if (isAtFault) throw new StopError(`${log.name}: ${faults.join('; ')}`, nearest)
 }

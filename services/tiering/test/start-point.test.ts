@@ -14,3 +14,11 @@ test('a shortened topic can go on at its end, but a shortened file only at its s
     })
   }
 })
+
+test('removed records stop only the worker that owns their log bucket', () => {
+  const found = { sourceId: 's', buckets: [9, 0].map((earliest) => ({ earliest, lastStable: 9, highWatermark: 9 })) }
+  const start = { epoch: { sourceId: 's' }, positions: [{ offset: 5 }, { offset: 5 }] }
+  const check = (owned) => () => assertResumable({ name: 'the log' }, found, start, { checkEnds: false, owned })
+  for (const owned of [[1], []]) assert.doesNotThrow(check(owned))
+  for (const owned of [[0], undefined]) assert.throws(check(owned), /offsets 5 to 8 of log bucket 0 were removed/)
+})
