@@ -163,3 +163,16 @@ test('columns of many pages, with dictionaries that fit and that do not, in ever
     )
   }
 })
+
+test('values that begin alike get exact bounds, and entries of their own in a dictionary', async () => {
+  const tail = fc.array(fc.constantFrom(0, 1, 0x7f, 0x80, 0xff), { maxLength: 9 })
+  const columns = fc.tuple(
+    fc.uint8Array({ maxLength: 10 }),
+    fc.array(tail, { minLength: 1, maxLength: 60, size: 'max' })
+  )
+  const property = fc.asyncProperty(columns, fc.boolean(), ([head, tails], repeats) => {
+    const values = tails.map((bytes) => Buffer.from([...head, ...bytes]))
+    return assertRoundTrip(parseType('BYTES'), repeats ? [...values, ...values] : values, {})
+  })
+  await fc.assert(property, { seed: 9, numRuns: 300 })
+})

@@ -36,7 +36,8 @@ function wordValues(type: DataType, words: Int32Array, width: number): Values {
       if (type.kind === 'FLOAT') return floatBounds(new Float32Array(words.buffer, words.byteOffset, count))
       if (type.kind === 'DOUBLE') return floatBounds(new Float64Array(words.buffer, words.byteOffset, count))
       const found = new Int32Array(2)
-      findExtremes(words, width, found)
+      if (width > 2) findExtremes(words, width, found)
+      else findNarrowExtremes(words, width, found)
       const [min, max] = Array.from(found, (at) => plain(at / width, at / width + 1))
       return { min, max, isExact: true }
     },
@@ -109,9 +110,32 @@ function findExtremes(words: Int32Array, width: number, found: Int32Array): void
   }
 }
 
+/** The same for values of one or two words, which it holds in locals. */
+function findNarrowExtremes(words: Int32Array, width: number, found: Int32Array): void {
+  // With its top bit turned over, a low word compares as a signed one.
+  const sign = 1 << 31
+  let leastHigh = words[width - 1]
+  let leastLow = words[0] ^ sign
+  let greatestHigh = leastHigh
+  let greatestLow = leastLow
+  for (let at = width; at < words.length; at += width) {
+    const high = words[at + width - 1]
+    const low = words[at] ^ sign
+    if (high > greatestHigh || (high === greatestHigh && low > greatestLow)) {
+      greatestHigh = high
+      greatestLow = low
+      found[1] = at
+    } else if (high < leastHigh || (high === leastHigh && low < leastLow)) {
+      leastHigh = high
+      leastLow = low
+      found[0] = at
+    }
+  }
+}
+
 function isBelow(words: Int32Array, left: number, right: number, width: number): boolean {
   let word = width - 1
-  if (word === 0 || words[left + word] !== words[right + word]) return words[left + word] < words[right + word]
+  if (words[left + word] !== words[right + word]) return words[left + word] < words[right + word]
   do word--
   while (word > 0 && words[left + word] === words[right + word])
   return words[left + word] >>> 0 < words[right + word] >>> 0
