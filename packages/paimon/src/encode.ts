@@ -2,7 +2,7 @@
 export { FRAME_BYTES, NULL_ENTRY, PAYLOAD_OFFSET, frameEntry } from './blob/blob-file.ts'
 export { parseDescriptor, startsAsDescriptor } from './blob/descriptor.ts'
 export { type KeyedEncoding, type SortedRun, changeFields, encodeRun } from './keyed/encode-run.ts'
-export { type Encoding, type RowGroup, encodeRowGroup } from './parquet/encode/row-group.ts'
+export { type Encoding, type RowGroup, encodeColumns } from './parquet/encode/row-group.ts'
 export { buildColumn, makeBatch, makeColumn } from './read/columns.ts'
 export { release } from './release.ts'
 export { type Datum, bufferOf, datumReader, viewOf } from './rows/datum.ts'

@@ -8,6 +8,7 @@ import type { WriteContext } from './buffer/bucket-buffer.ts'
 import type { FetchedAt } from './buffer/fetched-rows.ts'
 import type { Account } from './buffer/memory-budget.ts'
 import { OpenSegment } from './buffer/open-segment.ts'
+import { StreamSlots } from './buffer/stream-slots.ts'
 import type { TableContext } from './context.ts'
 import { decodePayload, decodePlan } from './decoding.ts'
 import { Outgrown, StopError } from './faults.ts'
@@ -81,6 +82,7 @@ export class Intake {
       workers,
       account: this.#account,
       blobs,
+      streams: new StreamSlots(),
       limit: pLimit(FILES_AT_ONCE),
       onError: (error) => options.onError(error)
     }

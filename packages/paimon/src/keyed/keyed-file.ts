@@ -1,7 +1,7 @@
 import type { Table } from '../catalog/table.ts'
 import type { ManifestEntry } from '../manifest/records.ts'
 import { type ColumnStats, encodeStats } from '../rows/stats.ts'
-import { type Place, dataFilePath, measureGroups, newEntry, valueStatsOf } from '../write/data-file.ts'
+import { type Place, newEntry, storeGroups, valueStatsOf } from '../write/data-file.ts'
 import type { KeyedGroup } from './encode-run.ts'
 import { keyFields, keyedFileFields } from './layout.ts'
 
@@ -14,10 +14,7 @@ export async function writeKeyedFile(
   kind: 'data' | 'changelog',
   groups: readonly KeyedGroup[]
 ): Promise<ManifestEntry> {
-  const { parts, ...measures } = measureGroups(groups, keyedFileFields(table.schema))
-  const entry = keyedEntry(table, place, { ...measures, name: `${kind}-${table.runtime.uuid()}-0.parquet` }, groups)
-  await table.store.write(dataFilePath(table, place, entry.file.name), parts)
-  return entry
+  return keyedEntry(table, place, await storeGroups(table, place, kind, groups, keyedFileFields(table.schema)), groups)
 }
 
 /** The level-0 entry of a file of these groups. `stats` are of its `keyedFileFields`. */

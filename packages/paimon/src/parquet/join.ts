@@ -1,8 +1,11 @@
 import type { ByteRange } from '@inlet/storage'
-import { FILE, GROUP, MAGIC, chunkRanges, decodeFooter, encodeFooter, relocateGroup, withGroups } from './footer.ts'
+import { FILE, GROUP, MAGIC, chunkRanges, decodeFooter, relocateGroup, withGroups } from './footer.ts'
 import { type Struct, decodeLeadingStruct, encodeStruct } from './thrift.ts'
 
-/** Lays row groups of files that share a schema end to end in a new file, after its magic. */
+/**
+ * Lays row groups of files that share a schema end to end in a new file, after its magic. So a file's groups can be
+ * encoded on different threads, each in bounded memory.
+ */
 export class GroupLayout {
   /** Of the new file so far. */
   size = MAGIC.length
@@ -32,15 +35,4 @@ export class GroupLayout {
       this.#groups.map((group) => decodeLeadingStruct(group).struct)
     )
   }
-}
-
-/**
- * Makes one file of the row groups of several that share a schema, copying nothing. So a file's groups can be
- * encoded on different threads, each in bounded memory.
- */
-export function joinParquet(files: readonly Uint8Array[]): { parts: Uint8Array[]; footer: Struct } {
-  const layout = new GroupLayout()
-  const parts = files.flatMap((file) => layout.addFile(file))
-  const footer = layout.footerLike(decodeFooter(files[0]))
-  return { parts: [MAGIC, ...parts, encodeFooter(footer)], footer }
 }

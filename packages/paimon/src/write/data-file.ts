@@ -3,8 +3,9 @@ import type { Table } from '../catalog/table.ts'
 import type { DataFile, ManifestEntry } from '../manifest/records.ts'
 import type { RowGroup } from '../parquet/encode/row-group.ts'
 import { footerStats } from '../parquet/footer-stats.ts'
-import { FILE } from '../parquet/footer.ts'
-import { joinParquet } from '../parquet/join.ts'
+import { FILE, MAGIC, decodeFooter, encodeFooter, withGroups } from '../parquet/footer.ts'
+import { GroupLayout } from '../parquet/join.ts'
+import { type Struct, decodeLeadingStruct, encodeStruct } from '../parquet/thrift.ts'
 import { EMPTY_ROW } from '../rows/binary-row.ts'
 import { type ColumnStats, EMPTY_STATS, applyStatsMode, encodeStats } from '../rows/stats.ts'
 import { inlineFields } from '../schema/blob-columns.ts'
@@ -16,40 +17,57 @@ export interface Place {
   bucket: number
 }
 
+type Groups = Iterable<RowGroup> | AsyncIterable<RowGroup>
+
 export function dataFilePath(table: Table, { partition, bucket }: Place, name: DataFile['name']): string {
   return `${table.directory}/${bucketDirectory(table.schema, partition, bucket)}/${name}`
 }
 
 /**
  * Stores row groups of the table's `inlineFields` as one durable file. It is in no snapshot yet, and gets its
- * sequence numbers when committed.
+ * sequence numbers when committed. A group is done with when the next is asked for.
  */
-export async function writeDataFile(table: Table, place: Place, groups: readonly RowGroup[]): Promise<ManifestEntry> {
+export async function writeDataFile(table: Table, place: Place, groups: Groups): Promise<ManifestEntry> {
   const fields = inlineFields(table.schema)
-  const { parts, size, rowCount, stats } = measureGroups(groups, fields)
-  const entry = newEntry(table, place, {
-    name: `data-${table.runtime.uuid()}-0.parquet`,
-    size,
-    rowCount,
+  const { stats, ...file } = await storeGroups(table, place, 'data', groups, fields)
+  return newEntry(table, place, {
+    ...file,
     ...valueStatsOf(table, fields, stats),
     writeColumns: namesIfNotAll(table, fields)
   })
-  await table.store.write(dataFilePath(table, place, entry.file.name), parts)
-  return entry
 }
 
-/** Joins row groups of these fields into the parts of one file. */
-export function measureGroups(
-  groups: readonly RowGroup[],
+/** Joins row groups of these fields, at least one, into a new file. */
+export async function storeGroups(
+  table: Table,
+  place: Place,
+  kind: 'data' | 'changelog',
+  groups: Groups,
   fields: readonly Field[]
-): { parts: Uint8Array[]; size: number; rowCount: number; stats: ColumnStats[] } {
-  const { parts, footer } = joinParquet(groups.map((group) => group.bytes))
-  const rowCount = groups.reduce((sum, group) => sum + group.rowCount, 0)
-  if (footer.number(FILE.rowCount) !== rowCount) {
-    throw new Error(`the Parquet encoder wrote ${footer.number(FILE.rowCount)} of ${rowCount} rows`)
+): Promise<{ name: string; size: number; rowCount: number; stats: ColumnStats[] }> {
+  const file = { name: `${kind}-${table.runtime.uuid()}-0.parquet`, size: 0, rowCount: 0, stats: [] as ColumnStats[] }
+
+  async function* content(): AsyncGenerator<Uint8Array> {
+    const layout = new GroupLayout()
+    let model: Struct | undefined
+    yield MAGIC
+    for await (const { bytes, rowCount } of groups) {
+      // Encoded again, since the parsed form points into the group.
+      model ??= decodeLeadingStruct(encodeStruct(withGroups(decodeFooter(bytes), []))).struct
+      file.rowCount += rowCount
+      yield* layout.addFile(bytes)
+    }
+    const footer = model && layout.footerLike(model)
+    if (footer?.number(FILE.rowCount) !== file.rowCount) {
+      throw new Error(`the Parquet encoder wrote ${footer?.number(FILE.rowCount) ?? 'none'} of ${file.rowCount} rows`)
+    }
+    const end = encodeFooter(footer)
+    file.size = layout.size + end.length
+    file.stats = footerStats(footer, fields)
+    yield end
   }
-  const size = parts.reduce((sum, part) => sum + part.length, 0)
-  return { parts, size, rowCount, stats: footerStats(footer, fields) }
+  await table.store.write(dataFilePath(table, place, file.name), content())
+  return file
 }
 
 /** The statistics of some of the table's fields, as its options ask them to be kept. */

@@ -6,7 +6,6 @@ import type { Spillable } from './memory-budget.ts'
 
 /** A file is opened once it has this much, so that it can grow to its target size without being held in memory. */
 const STREAM_FROM_BYTES = 2 * 1024 * 1024
-const MAX_STREAMS = 16
 const PIECE_OVERHEAD_BYTES = 256
 const INDEX_BYTES_PER_ROW = 8
 
@@ -57,8 +56,7 @@ export class BlobFileBuffer implements Spillable {
     }
 
     const { blobs } = this.#context
-    if (this.#state === 'buffering' && this.size >= STREAM_FROM_BYTES && blobs.streamCount < MAX_STREAMS) {
-      blobs.streamCount++
+    if (this.#state === 'buffering' && this.size >= STREAM_FROM_BYTES && blobs.streams.take()) {
       this.#state = 'streaming'
       this.#startWriting(this.#write())
     }
@@ -73,7 +71,7 @@ export class BlobFileBuffer implements Spillable {
     account.buffers.delete(this)
     const wasStreaming = this.#state === 'streaming'
     this.#state = 'ended'
-    if (wasStreaming) blobs.streamCount--
+    if (wasStreaming) blobs.streams.giveBack()
     else this.#startWriting(limit(() => this.#write()))
     this.#wake()
     this.#charge()

@@ -3,6 +3,7 @@ import { type Place, type Table, blobColumns, dataFilePath } from '@inlet/paimon
 import { type BlobAccess, openExternalStore } from '@inlet/paimon/blobs'
 import type { BlobColumn } from '@inlet/paimon/schema'
 import type { Store } from '@inlet/storage'
+import { StreamSlots } from './stream-slots.ts'
 
 /** Where one new `.blob` file goes. */
 export interface BlobTarget {
@@ -18,8 +19,7 @@ export class BlobStores {
   readonly columns: BlobColumn[]
   /** Nothing may be written before this. */
   readonly opened: Promise<void>
-  /** Files that are being written while they still take rows. */
-  streamCount = 0
+  readonly streams = new StreamSlots()
   readonly #table: Table
   readonly #closed = new AbortController()
   readonly #writes = new Set<Promise<void>>()

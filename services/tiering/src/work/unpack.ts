@@ -13,6 +13,19 @@ type Allocate = (bytes: number) => Uint8Array
 
 /** Joins pages of packed runs into one batch, whose buffers come from `allocate` and need not be zeroed. */
 export function unpack(schema: Schema, pages: readonly Uint8Array[], allocate: Allocate): RecordBatch {
+  const { rowCount, next } = openColumns(pages, allocate)
+  return makeBatch(
+    schema,
+    schema.fields.map((field) => next(field.type as DataType)),
+    rowCount
+  )
+}
+
+/** The same, one column after another. */
+export function openColumns(
+  pages: readonly Uint8Array[],
+  allocate: Allocate
+): { rowCount: number; next: (type: DataType) => Data } {
   const runs: Run[] = []
   const counts: number[] = []
   for (const bytes of pages) {
@@ -22,8 +35,7 @@ export function unpack(schema: Schema, pages: readonly Uint8Array[], allocate: A
       counts.push(words[start / 4 + 1])
     }
   }
-  const columns = schema.fields.map((field) => unpackColumn(field.type as DataType, runs, counts, allocate))
-  return makeBatch(schema, columns, sum(counts))
+  return { rowCount: sum(counts), next: (type) => unpackColumn(type, runs, counts, allocate) }
 }
 
 function unpackColumn(type: DataType, runs: readonly Run[], counts: readonly number[], allocate: Allocate): Data {

@@ -23,8 +23,18 @@ export type Encoding = Pick<WriteOptions, 'compression' | 'zstdLevel'> & { field
 
 /** Encodes the given rows in the given order, or all. It blocks the thread. */
 export async function encodeRowGroup(batch: RecordBatch, encoding: Encoding, chosen?: Int32Array): Promise<RowGroup> {
+  return encodeColumns(batch.numRows, (index) => batch.data.children[index], encoding, chosen)
+}
+
+/** The same for columns that are asked for in order, each when the one before is done with. */
+export function encodeColumns(
+  rowCount: number,
+  columnAt: (index: number) => Data,
+  encoding: Encoding,
+  chosen?: Int32Array
+): RowGroup {
   const codec = codecFor(encoding)
-  const rows = chosen ?? rowNumbers(batch.numRows)
+  const rows = chosen ?? rowNumbers(rowCount)
   const parts: Uint8Array[] = [MAGIC]
   const entries: Struct[] = []
   let [size, plainSize] = [MAGIC.length, 0]
@@ -33,7 +43,7 @@ export async function encodeRowGroup(batch: RecordBatch, encoding: Encoding, cho
 
   encoding.fields.forEach(({ name, type }, index) => {
     resetArena()
-    const column = batch.data.children[index]
+    const column = columnAt(index)
     const twin = encoded.get(type)
     const chunks =
       twin?.column === column
