@@ -134,7 +134,7 @@ export async function assertHoldsOnlyTheProduct(folder: Folder, tarball: string)
   const expected = [
     /^(package\.json|README\.md|inlet\.schema\.json)$/,
     /^docs\/[\w/-]+\.(md|png)$/,
-    /^(packages|services)\/\w+\/(package\.json|dist\/[\w/-]+\.(js|d\.ts))$/,
+    /^(packages|services)\/\w+\/(package\.json|dist\/[\w/-]+\.(c?js|d\.ts))$/,
     /^services\/read\/assets\/[\w-]+\.(html|css|svg)$/
   ]
   const others = files.filter((file) => !expected.some((pattern) => pattern.test(file.replace(/^package\//, ''))))

@@ -1,5 +1,5 @@
 /**
- * In place of the parent's flags, which a thread may refuse. Piscina loads a module by `require` where Node allows it,
- * and a thread that is ended in the middle of that aborts the whole process.
+ * In place of the parent's flags, which a thread may refuse. Some packages give `require` an ES module where Node allows
+ * it, and a thread that is ended while that loads aborts the whole process.
  */
 export const THREAD_FLAGS = process.features.require_module ? ['--no-experimental-require-module'] : []

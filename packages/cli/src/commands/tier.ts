@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8'
 import type { Config, TableDefinition } from '@inlet/config'
 import { createSchemaRegistry } from '@inlet/decode'
 import { TieringMetrics } from '@inlet/metrics'
@@ -26,8 +25,6 @@ const STORE_RETRY_MS = { first: 250, longest: 10_000 }
 export function tierCommand(configFile: string, { untilCaughtUp = false }): Promise<void> {
   return withWarehouse(configFile, async (warehouse) => {
     if (warehouse.config.tables.length === 0) throw new UsageError(`${warehouse.config.file} defines no tables`)
-    // V8 may let garbage grow to four times what is live. Scans pay dearly for a limit, so only this command sets one.
-    setFlagsFromString('--heap-growing-percent=80')
     const logger = createLogger()
     await tierTables(warehouse, { logger, signal: stopSignal(logger), untilCaughtUp })
   })

@@ -1,4 +1,5 @@
 import type { MaintainFlags } from '../commands/maintain.ts'
+import { keepHeapsSmall } from '../small-heaps.ts'
 import type { CommandSet } from './command-set.ts'
 
 export const tieringCommands: CommandSet = (command, configFile) => {
@@ -9,6 +10,7 @@ export const tieringCommands: CommandSet = (command, configFile) => {
   command('tier', 'Tier every table in the configuration. SIGTERM commits and exits.', 'inlet tier --until-caught-up')
     .option('--until-caught-up', 'tier up to the ends seen at the start, commit and exit')
     .action(async (flags: { untilCaughtUp?: boolean }) => {
+      keepHeapsSmall()
       await (await import('../commands/tier.ts')).tierCommand(configFile(), flags)
     })
 

@@ -17,11 +17,13 @@ export interface ThreadTask {
 }
 
 const { warehouse, s3, memoryBytes } = Piscina.workerData as ThreadSetup
-const store = observeStore(await openStore(warehouse, s3), (request) => parentPort?.postMessage(request))
-const upkeep = localUpkeep({ catalog: fileCatalog(store), memoryBytes })
+const opening = openStore(warehouse, s3).then((opened) => {
+  const store = observeStore(opened, (request) => parentPort?.postMessage(request))
+  return localUpkeep({ catalog: fileCatalog(store), memoryBytes })
+})
 
-export default function runPass({ request, stop }: ThreadTask): Promise<UpkeepReport[]> {
+export default async function runPass({ request, stop }: ThreadTask): Promise<UpkeepReport[]> {
   const stopping = new AbortController()
   stop.on('close', () => stopping.abort())
-  return upkeep(request, stopping.signal)
+  return (await opening)(request, stopping.signal)
 }

@@ -12,7 +12,7 @@ export function upkeepThread(
   onStoreRequest: (request: StoreRequest) => void = () => {}
 ): { upkeep: Upkeep; close(): Promise<void> } {
   const pool = new Piscina({
-    filename: new URL('./thread-main.js', import.meta.url).href,
+    filename: new URL('./bundle/thread-main.cjs', import.meta.url).href,
     workerData: { warehouse: config.warehouse, s3: config.s3, memoryBytes: upkeepMemory(config) } satisfies ThreadSetup,
     execArgv: THREAD_FLAGS,
     minThreads: 0,

@@ -12,15 +12,15 @@ const MAX_THREADS = 4
 export function startWorkerThreads(): Workers {
   const size = Math.min(availableParallelism(), MAX_THREADS)
   const pool = new Piscina({
-    filename: new URL('./worker.js', import.meta.url).href,
+    filename: new URL('./bundle/worker.cjs', import.meta.url).href,
     // The others start when there is work for them, which a quiet table never has.
     minThreads: 1,
     idleTimeout: Infinity,
     execArgv: THREAD_FLAGS,
     maxThreads: size,
     recordTiming: false,
-    // Rows live outside the heap, so the default of 48 MiB a thread would buy nothing.
-    resourceLimits: { maxYoungGenerationSizeMb: 8 },
+    // Rows live outside the heap, so the default of 48 MiB a thread would buy nothing, and hold dead buffers longer.
+    resourceLimits: { maxYoungGenerationSizeMb: 3 },
     // A thread that waits on atomics never turns its event loop, and so never frees native buffers.
     atomics: 'disabled'
   })

@@ -1,9 +1,13 @@
 // The entry point of a worker thread.
 import { LogError } from '@inlet/log/records'
+import { release } from '@inlet/paimon/encode'
 import { Piscina } from 'piscina'
 import { decode } from './decode-task.ts'
 import { encode, sort } from './encode-task.ts'
 import type { DecodeResult, DecodeTask, EncodeTask, SortTask } from './tasks.ts'
+
+// V8 throws away all its compiled code for typed arrays when the first buffer is moved, so that is done before there is any.
+release(new Uint8Array(1))
 
 /** Errors lose their class and fields between threads, so a log's travels as a value. */
 export type DecodeReply = DecodeResult | { logError: Pick<LogError, 'code' | 'message' | 'resumeAt'> }
