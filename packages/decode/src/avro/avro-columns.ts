@@ -70,6 +70,7 @@ export class AvroColumns implements ValueFormat {
     const bindings = level.steps.map(({ key, target, blame }): Binding => ({
       key,
       blame,
+      builder: 'steps' in target ? undefined : target.builder,
       compile: (type) =>
         'steps' in target
           ? this.#levelStep(type, target)

@@ -41,6 +41,7 @@ function rowStep(writer: AvroType, builder: StructBuilder, known: KnownKeys, opt
   const fields = builder.type.kind === 'ROW' ? builder.type.fields : []
   const bindings = fields.map(({ name }, index): Binding => ({
     key: name,
+    builder: builder.children[index],
     compile: (type) => valueStep(type, builder.children[index], known.under(name), options),
     blame: (rejection) => rejection.inside(`.${name}`)
   }))

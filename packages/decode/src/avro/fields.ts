@@ -1,7 +1,9 @@
 // Gives the fields of an Avro record, or the entries of a map, to those who want them by name.
+import type { Builder } from '../columns/builder.ts'
 import { type KnownKeys, foldCase } from '../json/known-keys.ts'
 import { type Blame, Rejection, asRejection, quote } from '../rejection.ts'
 import type { Cursor, Step } from './cursor.ts'
+import { type FieldStep, inTurn } from './in-turn.ts'
 import { readString } from './json-text.ts'
 import type { AvroField, AvroRecord, AvroType } from './schema.ts'
 import { skip } from './skip.ts'
@@ -12,6 +14,8 @@ export interface Binding {
   /** Without a type, the step is for a key that is not there, and reads nothing. */
   compile(type: AvroType | undefined): Step
   blame: Blame
+  /** The one that its steps fill, if that is one alone. */
+  builder?: Builder
 }
 
 export interface Wanted {
@@ -19,11 +23,6 @@ export interface Wanted {
   known: KnownKeys
   /** Where the object is, for the keys that no column answers for. */
   place: string
-}
-
-interface BlamedStep {
-  step: Step
-  blame?: Blame
 }
 
 /** For a record, a map, or nothing at all. Undefined for any other type. */
@@ -36,7 +35,7 @@ export function fieldsStep(writer: AvroType | undefined, wanted: Wanted): Step |
 function recordStep({ fields }: AvroRecord, wanted: Wanted): Step {
   const names = fields.map(({ name }) => name)
   const takers = fields.map((): Binding[] => [])
-  const missing: BlamedStep[] = []
+  const missing: FieldStep[] = []
   const match = matcher(names, wanted.bindings)
   for (const binding of wanted.bindings) {
     try {
@@ -52,11 +51,14 @@ function recordStep({ fields }: AvroRecord, wanted: Wanted): Step {
     }
   }
 
-  const steps = fields.flatMap(({ name, type }, index): BlamedStep[] => {
+  const steps = fields.flatMap(({ name, type }, index): FieldStep[] => {
     if (takers[index].length === 0) return [{ step: (cursor) => pass(cursor, name, type, wanted, true) }]
     return takers[index].map((binding, turn, all) => {
       const step = binding.compile(type)
-      return { step: turn === all.length - 1 ? step : rewinding(step), blame: binding.blame }
+      const { blame, builder } = binding
+      return turn < all.length - 1
+        ? { step: rewinding(step), blame }
+        : { step, blame, direct: builder && { writer: type, builder } }
     })
   })
   return inTurn([...steps, ...missing])
@@ -124,7 +126,7 @@ function pass(cursor: Cursor, key: string, declared: AvroType, { known, place }:
   skip(cursor, type, 1)
 }
 
-function absent(binding: Binding): BlamedStep {
+function absent(binding: Binding): FieldStep {
   return { step: binding.compile(undefined), blame: binding.blame }
 }
 
@@ -133,17 +135,5 @@ function rewinding(step: Step): Step {
     const { at } = cursor
     step(cursor)
     cursor.at = at
-  }
-}
-
-function inTurn(blamed: BlamedStep[]): Step {
-  const steps = blamed.map(({ step }) => step)
-  return (cursor) => {
-    let index = 0
-    try {
-      for (; index < steps.length; index++) steps[index](cursor)
-    } catch (error) {
-      throw blamed[index].blame?.(asRejection(error)) ?? error
-    }
   }
 }
