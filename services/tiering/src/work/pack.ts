@@ -92,7 +92,8 @@ export class Packer {
     return (rows, count) => {
       if (!rows) return this.#append(bytes.subarray(0, count * width))
       const at = this.#extend(count * width)
-      if (words) gather(words, rows, width / 4, this.#words, at / 4)
+      if (words && width === 8) gatherPairs(words, rows, this.#words, at / 4)
+      else if (words) gather(words, rows, width / 4, this.#words, at / 4)
       else gather(bytes, rows, width, this.#bytes, at)
     }
   }
@@ -170,6 +171,14 @@ function gatherVarying(
       for (let done = 0; done < length; done += 4)
         targetView.setInt32(at + done, sourceView.getInt32(start + done, true), true)
     at += length
+  }
+}
+
+function gatherPairs(source: Int32Array, rows: Int32Array, target: Int32Array, at: number): void {
+  for (let index = 0; index < rows.length; index++, at += 2) {
+    const start = 2 * rows[index]
+    target[at] = source[start]
+    target[at + 1] = source[start + 1]
   }
 }
 

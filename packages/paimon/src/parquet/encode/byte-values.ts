@@ -4,6 +4,7 @@ import type { Data } from 'apache-arrow'
 import { applyStatsMode } from '../../rows/stats.ts'
 import type { DataType } from '../../schema/types.ts'
 import { borrow } from './arena.ts'
+import { prefetch } from './prefetch.ts'
 import { type Bounds, DICTIONARY_BYTES, TABLE_BITS, type Values, emptyTable, isNearUnique } from './values.ts'
 
 /** In characters or bytes. Longer bounds are shortened. */
@@ -14,7 +15,9 @@ const LENGTH_BYTES = 4
 
 /** Some rows of a column of text or bytes. */
 export function byteValues(type: DataType, column: Data, rows: Int32Array): Values {
-  return valuesAt(type, withLastWord(column.values as Uint8Array), column.valueOffsets as Int32Array, rows)
+  const offsets = column.valueOffsets as Int32Array
+  prefetch(offsets, rows.length)
+  return valuesAt(type, withLastWord(column.values as Uint8Array), offsets, rows)
 }
 
 /** The same bytes and three more, so that a whole word can be read at any of them. */

@@ -3,6 +3,7 @@ import { bufferOf } from '../../rows/datum.ts'
 import type { DataType } from '../../schema/types.ts'
 import { PHYSICAL } from '../footer.ts'
 import { borrow } from './arena.ts'
+import { prefetch } from './prefetch.ts'
 import { decimalBytes, physicalType } from './schema.ts'
 import { type Bounds, DICTIONARY_BYTES, TABLE_BITS, type Values, emptyTable, isNearUnique } from './values.ts'
 
@@ -16,8 +17,14 @@ export function numberValues(type: DataType, column: Data, rows: Int32Array, isA
   const stride = (source.BYTES_PER_ELEMENT * column.stride) / 4
   const words = new Int32Array(source.buffer, source.byteOffset, source.byteLength / 4)
   if (isAll && stride === width) return wordValues(type, words.subarray(0, rows.length * width), width)
-  return wordValues(type, gather(words, stride, rows, width, borrow(Int32Array, rows.length * width)), width)
+  const chosen = borrow(Int32Array, rows.length * width)
+  prefetch(words, rows.length)
+  if (stride === 2 && words.byteOffset % 8 === 0) gatherLongs(longsOf(words), rows, longsOf(chosen))
+  else gather(words, stride, rows, width, chosen)
+  return wordValues(type, chosen, width)
 }
+
+const longsOf = (words: Int32Array) => new BigInt64Array(words.buffer, words.byteOffset, words.length >> 1)
 
 /** Each value is `width` words, lowest first. */
 function wordValues(type: DataType, words: Int32Array, width: number): Values {
@@ -56,13 +63,16 @@ function widen(source: ArrayLike<number>, rows: Int32Array, target: Int32Array):
   return target
 }
 
-function gather(words: Int32Array, stride: number, rows: Int32Array, width: number, target: Int32Array): Int32Array {
+function gatherLongs(longs: BigInt64Array, rows: Int32Array, target: BigInt64Array): void {
+  for (let at = 0; at < rows.length; at++) target[at] = longs[rows[at]]
+}
+
+function gather(words: Int32Array, stride: number, rows: Int32Array, width: number, target: Int32Array): void {
   for (let at = 0, to = 0; at < rows.length; at++) {
     const from = rows[at] * stride
     target[to++] = words[from]
     for (let word = 1; word < width; word++) target[to++] = words[from + word]
   }
-  return target
 }
 
 /** Wide decimals are stored highest byte first, and no longer than their precision needs. */
