@@ -91,3 +91,27 @@ test("the read service's labels are bounded", async () => {
   ])
   assert.deepEqual(await lines(metrics, 'inlet_read_open_streams'), ['inlet_read_open_streams 1'])
 })
+
+test("a write's time leaves out the wait for its content", async (t) => {
+  let now = 0
+  t.mock.method(performance, 'now', () => now)
+  async function* content() {
+    for (const byte of [1, 2]) {
+      now += 60_000
+      yield Uint8Array.of(byte)
+    }
+    now += 60_000
+  }
+  const taken = []
+  const slowStore = {
+    async write(_, chunks) {
+      for await (const [byte] of chunks) now += 250 * taken.push(byte)
+    }
+  }
+  const metrics = new Metrics()
+  await metrics.meter(slowStore as never).write('a', content())
+  assert.deepEqual(taken, [1, 2])
+  assert.deepEqual(await lines(metrics, 'inlet_store_request_duration_seconds_sum'), [
+    'inlet_store_request_duration_seconds_sum{operation="write"} 0.75'
+  ])
+})
