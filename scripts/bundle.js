@@ -1,19 +1,25 @@
 // Joins what the command and each of its threads load into a few CommonJS files. Every thread pays for each module in
 // time and memory, and V8 folds no constant across modules. The libraries that the package exports stay as they are.
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { isBuiltin } from 'node:module'
 import { dirname, isAbsolute, relative, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { repository, workspacesOf } from './workspaces.js'
+import { readJson, repository, workspacesOf } from './workspaces.js'
 
 const ENTRIES = [
   'packages/cli/dist/run.js',
   'services/tiering/dist/work/worker.js',
   'services/tiering/dist/upkeep/thread-main.js'
 ]
-/** Arrow has hundreds of modules, and `require` cannot load the other two. */
-const TAKEN_IN = { 'apache-arrow': 'NOTICE.txt', 'p-limit': 'license', 'yocto-queue': 'license' }
-
-const isTakenIn = (id) => id.startsWith('@inlet/') || id in TAKEN_IN
+/** Arrow has hundreds of modules, and `require` cannot load p-limit. Each is followed by what it needs. */
+const TAKEN_IN = {
+  'apache-arrow': { entry: 'Arrow.node.mjs', notice: 'NOTICE.txt' },
+  flatbuffers: { entry: 'mjs/flatbuffers.js', notice: 'LICENSE' },
+  tslib: { entry: 'tslib.es6.mjs', notice: 'LICENSE.txt' },
+  'p-limit': { entry: 'index.js', notice: 'license' },
+  'yocto-queue': { entry: 'index.js', notice: 'license' }
+}
+const INSTALLED = Object.keys(readJson(repository, 'package.json').dependencies)
 
 const modifiedAt = (file) => statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0
 const compiled = workspacesOf(repository).map(({ folder }) => `${folder}/dist/build.tsbuildinfo`)
@@ -31,15 +37,15 @@ for (const entry of ENTRIES) {
 async function bundle(input, folder) {
   const { rollup } = await import('rollup')
   const built = await rollup({
-    input,
-    external: (id) => !id.startsWith('.') && !isAbsolute(id) && !isTakenIn(id),
+    input: resolve(input),
     // No module is imported for its effects alone.
     treeshake: { moduleSideEffects: false },
     plugins: [
       {
         name: 'inlet',
-        resolveId: (id) => (isTakenIn(id) ? fileURLToPath(import.meta.resolve(id)) : null),
-        resolveImportMeta: (property, { moduleId }) => ownUrl(property, relative(folder, moduleId))
+        resolveId,
+        resolveImportMeta: (property, { moduleId }) =>
+          ownUrl(property, relative(folder, moduleId).replaceAll('\\', '/'))
       }
     ],
     onwarn({ code, message }) {
@@ -47,7 +53,7 @@ async function bundle(input, folder) {
     }
   })
   rmSync(folder, { recursive: true, force: true })
-  await built.write({
+  const { output } = await built.write({
     dir: folder,
     format: 'cjs',
     entryFileNames: '[name].cjs',
@@ -55,6 +61,20 @@ async function bundle(input, folder) {
     hoistTransitiveImports: false,
     banner: ({ moduleIds }) => notices(moduleIds)
   })
+  const chunks = output.map(({ fileName }) => fileName)
+  for (const { imports, dynamicImports } of output)
+    for (const id of [...imports, ...dynamicImports]) if (!chunks.includes(id)) assertInstalled(id)
+}
+
+function resolveId(id) {
+  if (id.startsWith('.') || isAbsolute(id)) return null
+  if (id.startsWith('@inlet/')) return fileURLToPath(import.meta.resolve(id))
+  return id in TAKEN_IN ? resolve('node_modules', id, TAKEN_IN[id].entry) : { id, external: true }
+}
+
+function assertInstalled(id) {
+  if (!isBuiltin(id) && !INSTALLED.some((name) => id === name || id.startsWith(`${name}/`)))
+    throw new Error(`A bundle loads ${id}, which an install of Inlet may not bring`)
 }
 
 /** A module still finds its neighbours from where it was compiled to. */
@@ -67,8 +87,8 @@ function notices(moduleIds) {
   return Object.entries(TAKEN_IN)
     .filter(([name]) => moduleIds.some((id) => id.split(/[\\/]/).includes(name)))
     .map(
-      ([name, file]) =>
-        `/* This file has parts of ${name}.\n\n${readFileSync(`node_modules/${name}/${file}`, 'utf8')}*/`
+      ([name, { notice }]) =>
+        `/* This file has parts of ${name}.\n\n${readFileSync(`node_modules/${name}/${notice}`, 'utf8')}*/`
     )
     .join('\n')
 }
