@@ -51,7 +51,11 @@ export const retention: Scenario = {
     await trial.begin(await withBystander(trial))
     const before = await overtake(trial)
     const gap = /offsets (\d+) to (\d+) of log bucket 0 were removed before they were tiered/
-    const cause = await untilStopped(trial, gap)
+    await untilStopped(trial, gap)
+    // One that lost log bucket 0 while frozen may commit what it had fetched after the next owner has stopped.
+    const causes = trial.workers.map((worker) => stopIn(worker.stderr)!)
+    const firstLost = (cause: string) => Number(gap.exec(cause)![1])
+    const cause = causes.reduce((latest, other) => (firstLost(other) > firstLost(latest) ? other : latest))
     await resetAsAdvised(trial, cause)
     await trial.untilAllCommit()
 
