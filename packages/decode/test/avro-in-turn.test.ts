@@ -57,7 +57,7 @@ for (const [avroType, type, parts] of PAIRS) {
         decoderOf(columns, AVRO)
       )
       for (const decoder of [alone, twice]) decoder.learn(1, { kind: 'found', schema, references: [] })
-      const whole = parts.map((value) => framed(1, ...branch, ...value, 7n))
+      const whole = parts.map((value) => framed(1, ...[branch, value].flat(), 7n))
       const cut = fc.tuple(whole, fc.nat(10)).map(([value, length]) => value.subarray(0, 5 + length))
       let rowCount = 0
       const property = fc.property(fc.array(fc.oneof(whole, whole, cut)), (values) => {
