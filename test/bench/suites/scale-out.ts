@@ -55,9 +55,13 @@ export default (async ({ kafka: { brokers }, project }) => {
 
     console.log(`\nscale-out: ${RATE} records a second, freshness 1 s, ${MEASURED_MS / 1000} s for each line`)
     const p99s = []
-    for (const [label, { first, last, rate, micros }] of Object.entries({ 'One worker': one, 'Two workers': two })) {
+    for (const [label, { first, last, records, rate, micros }] of Object.entries({
+      'One worker': one,
+      'Two workers': two
+    })) {
       assert.ok(rate > 0.95 * RATE, `only ${Math.round(rate)} records a second were tiered`)
       const delays = await latencies(project, first, last)
+      assert.equal(delays.length, records, 'each record is timed once')
       const [p50, p99, most] = [0.5, 0.99, 1].map((share) => delays[Math.ceil(share * delays.length) - 1])
       p99s.push(p99)
       const latency = `produce to snapshot p50 ${p50} ms, p99 ${p99} ms, most ${most} ms`
@@ -85,7 +89,7 @@ async function measure(project: Project, workers: Worker[]) {
   const [start, end] = [await sample(WARM_UP_MS), await sample(MEASURED_MS)]
   const records = end.totalRecordCount - start.totalRecordCount
   const rate = (1000 * records) / (end.timeMillis - start.timeMillis)
-  return { first: start.id, last: end.id, rate, micros: (end.micros - start.micros) / records }
+  return { first: start.id, last: end.id, records, rate, micros: (end.micros - start.micros) / records }
 }
 
 /** Of all threads, in user and system mode. */
@@ -118,7 +122,9 @@ async function latencies(project: Project, first: number, last: number): Promise
   const stamp = table.schema.fields.filter(({ name }) => name === '__timestamp')
   const delays: number[] = []
   for (let id = first + 1; id <= last; id++) {
-    const [{ deltaManifestList }, time] = [(await table.snapshots.get(id))!, visibleAt(project, id)]
+    const [{ commitKind, deltaManifestList }, time] = [(await table.snapshots.get(id))!, visibleAt(project, id)]
+    // A compaction adds rows that were already visible.
+    if (commitKind !== 'APPEND') continue
     for (const split of splitsOf(table, await netEntries(table, await readManifestList(table, deltaManifestList))))
       for await (const batch of readSplit(table, split, stamp))
         for (const produced of batch.getChildAt(0)!) delays.push(time - produced)
