@@ -43,7 +43,8 @@ export const WORKLOADS: Record<string, Workload> = {
     flinkHeapMiB: 1280
   },
   blobs: {
-    share: 8192 / 5e6,
+    // With fewer, Flink commits only twice and has no warm stretch worth the name.
+    share: 32_768 / 5e6,
     columns: { id: 'STRING', content: 'BLOB' },
     options: { 'row-tracking.enabled': 'true', 'data-evolution.enabled': 'true' },
     flinkHeapMiB: 512
