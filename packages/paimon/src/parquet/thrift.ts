@@ -108,114 +108,129 @@ function missing(id: number): never {
 }
 
 export function decodeLeadingStruct(input: Uint8Array): { struct: Struct; length: number } {
-  const bytes = bufferOf(input)
-  let at = 0
+  const reader = new Reader(bufferOf(input))
+  return { struct: reader.struct(0), length: reader.at }
+}
 
-  const skip = (length: number) => {
-    if (at + length > bytes.length) throw new Error('the Parquet footer is cut short')
-    at += length
-    return at - length
-  }
-  const byte = () => bytes[skip(1)]
-  const varint = () => {
-    let value = 0
-    for (let scale = 1; scale <= 2 ** 49; scale *= 128) {
-      const next = byte()
-      value += (next & 0x7f) * scale
-      if (next < 0x80 && Number.isSafeInteger(value)) return value
-    }
-    throw new Error('the Parquet footer holds a number that is too large')
-  }
-  const zigzag = () => {
-    const value = varint()
-    return value % 2 === 0 ? value / 2 : -(value + 1) / 2
+/** Not closures: V8 drops their optimised code at each full collection, and a scan has twenty of those a second. */
+class Reader {
+  at = 0
+  readonly #bytes: Buffer
+
+  constructor(bytes: Buffer) {
+    this.#bytes = bytes
   }
 
-  function readStruct(depth: number): Struct {
+  struct(depth: number): Struct {
     const struct = new Struct()
-    for (let id = 0, header = byte(); header !== 0; header = byte()) {
+    for (let id = 0, header = this.#byte(); header !== 0; header = this.#byte()) {
       const type = header & 15
-      id = header >> 4 === 0 ? zigzag() : id + (header >> 4)
+      id = header >> 4 === 0 ? this.#zigzag() : id + (header >> 4)
       const isBoolean = type === WIRE.true || type === WIRE.false
-      struct.fields.set(id, { type, value: isBoolean ? type === WIRE.true : readValue(type, depth + 1) })
+      struct.fields.set(id, { type, value: isBoolean ? type === WIRE.true : this.#value(type, depth + 1) })
     }
     return struct
   }
 
-  function readValue(type: number, depth: number): Value {
+  #value(type: number, depth: number): Value {
     if (depth > MAX_DEPTH) throw new Error('the Parquet footer is nested too deeply')
     switch (type) {
       case WIRE.true:
       case WIRE.false:
-        return byte() === WIRE.true
+        return this.#byte() === WIRE.true
       case WIRE.i8:
-        return bytes.readInt8(skip(1))
+        return this.#bytes.readInt8(this.#skip(1))
       case WIRE.i16:
       case WIRE.i32:
       case WIRE.i64:
-        return zigzag()
+        return this.#zigzag()
       case WIRE.double:
-        return bytes.readDoubleLE(skip(8))
+        return this.#bytes.readDoubleLE(this.#skip(8))
       case WIRE.binary:
-        return bytes.subarray(skip(varint()), at)
+        return this.#bytes.subarray(this.#skip(this.#varint()), this.at)
       case WIRE.list:
       case WIRE.set: {
-        const header = byte()
+        const header = this.#byte()
         const list: List = { elementType: header & 15, elements: [] }
-        const length = header >> 4 === 15 ? varint() : header >> 4
-        while (list.elements.length < length) list.elements.push(readValue(list.elementType, depth + 1))
+        const length = header >> 4 === 15 ? this.#varint() : header >> 4
+        while (list.elements.length < length) list.elements.push(this.#value(list.elementType, depth + 1))
         return list
       }
       case WIRE.struct:
-        return readStruct(depth)
+        return this.struct(depth)
       default:
         throw new Error(`the Parquet footer holds the unknown Thrift type ${type}`)
     }
   }
 
-  return { struct: readStruct(0), length: at }
+  #skip(length: number): number {
+    if (this.at + length > this.#bytes.length) throw new Error('the Parquet footer is cut short')
+    this.at += length
+    return this.at - length
+  }
+
+  #byte(): number {
+    return this.#bytes[this.#skip(1)]
+  }
+
+  #varint(): number {
+    let value = 0
+    for (let scale = 1; scale <= 2 ** 49; scale *= 128) {
+      const next = this.#byte()
+      value += (next & 0x7f) * scale
+      if (next < 0x80 && Number.isSafeInteger(value)) return value
+    }
+    throw new Error('the Parquet footer holds a number that is too large')
+  }
+
+  #zigzag(): number {
+    const value = this.#varint()
+    return value % 2 === 0 ? value / 2 : -(value + 1) / 2
+  }
 }
 
 export function encodeStruct(root: Struct): Uint8Array {
   const out: number[] = []
-
-  const varint = (value: number) => {
-    for (; value >= 128; value = Math.floor(value / 128)) out.push((value % 128) | 0x80)
-    out.push(value)
-  }
-  const zigzag = (value: number) => varint(value < 0 ? -2 * value - 1 : 2 * value)
-
-  function writeStruct(struct: Struct): void {
-    let previous = 0
-    for (const [id, { type, value }] of [...struct.fields].sort(([left], [right]) => left - right)) {
-      const isShort = id > previous && id - previous <= 15
-      out.push(isShort ? ((id - previous) << 4) | type : type)
-      if (!isShort) zigzag(id)
-      if (typeof value !== 'boolean') writeValue(type, value)
-      previous = id
-    }
-    out.push(0)
-  }
-
-  function writeValue(type: number, value: Value): void {
-    if (typeof value === 'boolean') {
-      out.push(value ? WIRE.true : WIRE.false)
-    } else if (typeof value === 'number') {
-      if (type === WIRE.i8) out.push(value & 0xff)
-      else if (type === WIRE.double) out.push(...new Uint8Array(Float64Array.of(value).buffer))
-      else zigzag(value)
-    } else if (value instanceof Uint8Array) {
-      varint(value.length)
-      for (const byte of value) out.push(byte)
-    } else if (value instanceof Struct) {
-      writeStruct(value)
-    } else {
-      out.push((Math.min(value.elements.length, 15) << 4) | value.elementType)
-      if (value.elements.length >= 15) varint(value.elements.length)
-      for (const element of value.elements) writeValue(value.elementType, element)
-    }
-  }
-
-  writeStruct(root)
+  writeStruct(out, root)
   return Uint8Array.from(out)
+}
+
+function writeStruct(out: number[], struct: Struct): void {
+  let previous = 0
+  for (const [id, { type, value }] of [...struct.fields].sort(([left], [right]) => left - right)) {
+    const isShort = id > previous && id - previous <= 15
+    out.push(isShort ? ((id - previous) << 4) | type : type)
+    if (!isShort) writeZigzag(out, id)
+    if (typeof value !== 'boolean') writeValue(out, type, value)
+    previous = id
+  }
+  out.push(0)
+}
+
+function writeValue(out: number[], type: number, value: Value): void {
+  if (typeof value === 'boolean') {
+    out.push(value ? WIRE.true : WIRE.false)
+  } else if (typeof value === 'number') {
+    if (type === WIRE.i8) out.push(value & 0xff)
+    else if (type === WIRE.double) out.push(...new Uint8Array(Float64Array.of(value).buffer))
+    else writeZigzag(out, value)
+  } else if (value instanceof Uint8Array) {
+    writeVarint(out, value.length)
+    for (const byte of value) out.push(byte)
+  } else if (value instanceof Struct) {
+    writeStruct(out, value)
+  } else {
+    out.push((Math.min(value.elements.length, 15) << 4) | value.elementType)
+    if (value.elements.length >= 15) writeVarint(out, value.elements.length)
+    for (const element of value.elements) writeValue(out, value.elementType, element)
+  }
+}
+
+function writeVarint(out: number[], value: number): void {
+  for (; value >= 128; value = Math.floor(value / 128)) out.push((value % 128) | 0x80)
+  out.push(value)
+}
+
+function writeZigzag(out: number[], value: number): void {
+  writeVarint(out, value < 0 ? -2 * value - 1 : 2 * value)
 }
