@@ -93,6 +93,17 @@ def convert(source, columns, target):
     return {"cpu": time.process_time() - cpu, "wall": time.perf_counter() - wall}
 
 
+def scan(warehouse, name):
+    """Times pypaimon's scan into Arrow, after one to warm up."""
+    from pypaimon import CatalogFactory
+
+    for _ in range(2):
+        started = time.perf_counter()
+        builder = CatalogFactory.create({"warehouse": warehouse}).get_table(name).new_read_builder()
+        rows = builder.new_read().to_arrow(builder.new_scan().plan().splits()).num_rows
+    return {"ms": 1000 * (time.perf_counter() - started), "rows": rows}
+
+
 def digest(pattern, columns, key=None, version=None):
     """A sum over every value of every row, which no order or file layout changes. Of each key, only its last version.
 

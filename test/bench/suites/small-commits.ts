@@ -7,19 +7,17 @@ import { liveFiles, scan } from '@inlet/paimon'
 import { freePort } from '../../stack/processes.ts'
 import type { Project } from '../../support/project.ts'
 import { typesFor, writeClickstream } from '../clickstream.ts'
-import { type Suite, median, openTable, verdict } from '../harness.ts'
+import { type Suite, median, openTable, tool, verdict } from '../harness.ts'
 
 const COMMITS = 5000
 const TIMED = 100
 const FEED = { lines: 100, everyMs: 25 }
 const PARTS = 5
+const SCANS = 7
 
 const table = (options = {}) => ({ source: { files: ['fed.jsonl'] }, columns: typesFor(0), options })
 
 export default (async ({ project }) => {
-  const input = join(project.directory, 'input.jsonl')
-  await writeClickstream(input, 500_000)
-  const lines = readFileSync(input, 'utf8').trimEnd().split('\n')
   const listen = `127.0.0.1:${await freePort()}`
   // Retention is shortened about as much as the commit interval.
   const options = { 'table.datalake.freshness': '40ms', 'snapshot.time-retained': '10s' }
@@ -28,13 +26,7 @@ export default (async ({ project }) => {
   const worker = project.start(['tier'])
   await worker.untilLogged(/tiering /)
 
-  const samples = [await sample(project, listen)]
-  for (let fed = 0; samples.at(-1)!.commits < COMMITS; fed += FEED.lines) {
-    assert.ok(!worker.hasEnded && fed < 100 * FEED.lines * COMMITS, worker.stderr.slice(-2000))
-    project.writeLines('fed.jsonl', lines.slice(fed % lines.length).slice(0, FEED.lines), 'a')
-    await sleep(FEED.everyMs)
-    if (fed % (20 * FEED.lines) === 0) samples.push(await sample(project, listen))
-  }
+  const samples = await feed(project, worker, listen)
   assert.equal((await worker.stop()).status, 0)
   assert.doesNotMatch(worker.stderr, /failed/)
   project.configure({ tables: { 'bench.small': table(options), 'bench.once': table() } })
@@ -62,16 +54,32 @@ export default (async ({ project }) => {
   )
   verdict(`the last ${TIMED} commits over the first`, last / first, 1.5)
 
-  const scans = { 'bench.small': [], 'bench.once': [] }
-  for (let run = 0; run < 7; run++)
-    for (const [name, all] of Object.entries(scans)) all.push(await timeScan(project, name))
-  const [small, once] = Object.values(scans).map((all) => ({ ...all[0], ms: median(all.map(({ ms }) => ms)) }))
-  assert.equal(small.rows, once.rows)
-  console.log(
-    `  scan of ${small.rows} rows: ${small.ms.toFixed(0)} ms in ${small.files} files, ${once.ms.toFixed(0)} ms in ${once.files}`
-  )
-  verdict('its scan over that of the rows written at once', small.ms / once.ms, 1.5)
+  const readers = { Inlet: timeScan, pypaimon: (_, name: string) => tool('scan', project.warehouse, name) }
+  for (const [reader, time] of Object.entries(readers)) {
+    const scans = { 'bench.small': [], 'bench.once': [] }
+    for (let run = 0; run < SCANS; run++)
+      for (const [name, all] of Object.entries(scans)) all.push(await time(project, name))
+    const [small, once] = Object.values(scans).map((all) => ({ ...all[0], ms: median(all.map(({ ms }) => ms)) }))
+    assert.equal(small.rows, once.rows)
+    console.log(`  ${reader} scans ${small.rows} rows in ${small.ms.toFixed(0)} ms, or ${once.ms.toFixed(0)} ms`)
+    verdict(`${reader}'s scan over that of the rows written at once`, small.ms / once.ms, 1.5)
+  }
 }) satisfies Suite
+
+/** On its own, so that the lines are garbage by the time of the scans: each full collection would walk them. */
+async function feed(project: Project, worker: ReturnType<Project['start']>, listen: string) {
+  const input = join(project.directory, 'input.jsonl')
+  await writeClickstream(input, 500_000)
+  const lines = readFileSync(input, 'utf8').trimEnd().split('\n')
+  const samples = [await sample(project, listen)]
+  for (let fed = 0; samples.at(-1)!.commits < COMMITS; fed += FEED.lines) {
+    assert.ok(!worker.hasEnded && fed < 100 * FEED.lines * COMMITS, worker.stderr.slice(-2000))
+    project.writeLines('fed.jsonl', lines.slice(fed % lines.length).slice(0, FEED.lines), 'a')
+    await sleep(FEED.everyMs)
+    if (fed % (20 * FEED.lines) === 0) samples.push(await sample(project, listen))
+  }
+  return samples
+}
 
 async function sample(project: Project, listen: string) {
   const text = await (await fetch(`http://${listen}/metrics`)).text()
@@ -96,5 +104,5 @@ async function timeScan(project: Project, name: string) {
   const snapshot = (await stored.snapshots.latest())!
   let rows = 0
   for await (const batch of scan(stored, snapshot)) rows += batch.numRows
-  return { ms: performance.now() - started, rows, files: (await liveFiles(stored, snapshot)).length }
+  return { ms: performance.now() - started, rows }
 }
