@@ -97,31 +97,31 @@ test('joins tiny row groups, and copies large ones as they are', async () => {
   await counted.append([10, 20])
   // Encoded again, it would have other bytes.
   await counted.define(undefined, { 'file.compression.zstd-level': '19' })
-  const { groups } = await counted.append([5, 20_000, 7])
+  const { groups } = await counted.append([5, 50_000, 7])
   await counted.define(undefined, { 'file.compression.zstd-level': '1' })
   for (const length of [1, 2, 3]) await counted.append([length])
   await counted.compact()
 
-  assert.deepEqual(await counted.groupLengths(), [35, 20_000, 13])
+  assert.deepEqual(await counted.groupLengths(), [35, 50_000, 13])
   assert.deepEqual(await counted.column(), range(counted.rowCount))
   const [merged] = await counted.files()
   const bytes = await counted.bytesOf(merged)
   assert.ok(bytes.includes(Buffer.from(groups[1].bytes.subarray(4, 10_000))))
   const { source, size, minSequence, maxSequence, valueStats } = merged.file
-  assert.deepEqual([source, size, minSequence, maxSequence], ['compact', bytes.length, 0n, 20_047n])
+  assert.deepEqual([source, size, minSequence, maxSequence], ['compact', bytes.length, 0n, 50_047n])
   const bounds = [valueStats.min, valueStats.max].map((row) => Buffer.from(row).readInt32LE(12))
-  assert.deepEqual(bounds, [0, 20_047])
+  assert.deepEqual(bounds, [0, 50_047])
   assert.equal((await counted.head()).deltaRecordCount, 0)
 })
 
 test('encodes a large group of another codec again', async () => {
   const counted = await new Counted().define(undefined, { 'file.compression': 'snappy' })
-  await counted.append([20_000])
+  await counted.append([50_000])
   await counted.define(undefined, { 'file.compression': 'zstd' })
   await counted.append([5])
   await counted.compact()
-  assert.deepEqual(await counted.groupLengths(), [20_005])
-  assert.deepEqual(await counted.column(), range(20_005))
+  assert.deepEqual(await counted.groupLengths(), [50_005])
+  assert.deepEqual(await counted.column(), range(50_005))
 })
 
 test('hands its output to the store in pieces that fit its memory', async () => {
@@ -203,9 +203,9 @@ test("goes by Paimon's options, and finishes a quiet partition", async () => {
 test('names a damaged input, and stops when it is told to', async () => {
   const counted = await new Counted().define()
   await counted.append([3])
-  await counted.append([20_000], { rowCount: 20_001 })
+  await counted.append([50_000], { rowCount: 50_001 })
   const [, { file }] = await counted.files()
-  await assert.rejects((await counted.plan())[0].run(), { code: 'CORRUPT', message: new RegExp(`${file.name}.*20001`) })
+  await assert.rejects((await counted.plan())[0].run(), { code: 'CORRUPT', message: new RegExp(`${file.name}.*50001`) })
   await assert.rejects((await counted.plan({ signal: AbortSignal.abort() }))[0].run(), { name: 'AbortError' })
 })
 

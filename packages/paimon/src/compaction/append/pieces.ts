@@ -14,7 +14,7 @@ import type { Field } from '../../schema/types.ts'
 import { pathOf } from './output.ts'
 
 /** From either size on, a row group scans about as fast as a larger one. */
-const LARGE_GROUP = { rows: 16_384, plainBytes: 2 ** 20 }
+const LARGE_GROUP = { rows: 49_152, plainBytes: 4 * 2 ** 20 }
 /** The cost of such a file is the wait for it, so several are fetched at once. */
 const TINY_FILE = { rows: 4096, bytes: 64 * 1024 }
 const FILES_AHEAD = 4
