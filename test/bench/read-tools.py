@@ -8,13 +8,7 @@ import urllib.parse
 
 import pyarrow as pa
 import pyarrow.compute as pc
-
-
-def pypaimon(warehouse, name):
-    from pypaimon import CatalogFactory
-
-    builder = CatalogFactory.create({"warehouse": warehouse}).get_table(name).new_read_builder()
-    return builder.new_read().to_arrow(builder.new_scan().plan().splits())
+from tools import pypaimon
 
 
 def service(url, name):

@@ -93,14 +93,18 @@ def convert(source, columns, target):
     return {"cpu": time.process_time() - cpu, "wall": time.perf_counter() - wall}
 
 
-def scan(warehouse, name):
-    """Times pypaimon's scan into Arrow, after one to warm up."""
+def pypaimon(warehouse, name):
     from pypaimon import CatalogFactory
 
+    builder = CatalogFactory.create({"warehouse": warehouse}).get_table(name).new_read_builder()
+    return builder.new_read().to_arrow(builder.new_scan().plan().splits())
+
+
+def scan(warehouse, name):
+    """Times pypaimon's scan into Arrow, after one to warm up."""
     for _ in range(2):
         started = time.perf_counter()
-        builder = CatalogFactory.create({"warehouse": warehouse}).get_table(name).new_read_builder()
-        rows = builder.new_read().to_arrow(builder.new_scan().plan().splits()).num_rows
+        rows = pypaimon(warehouse, name).num_rows
     return {"ms": 1000 * (time.perf_counter() - started), "rows": rows}
 
 
