@@ -114,6 +114,15 @@ test('joins tiny row groups, and copies large ones as they are', async () => {
   assert.equal((await counted.head()).deltaRecordCount, 0)
 })
 
+test('joins middling row groups, which would slow a scan', async () => {
+  const counted = await new Counted().define()
+  await counted.append([20_000])
+  await counted.append([20_000, 20_000])
+  await counted.compact()
+  assert.deepEqual(await counted.groupLengths(), [60_000])
+  assert.deepEqual(await counted.column(), range(60_000))
+})
+
 test('encodes a large group of another codec again', async () => {
   const counted = await new Counted().define(undefined, { 'file.compression': 'snappy' })
   await counted.append([50_000])
